@@ -1,0 +1,46 @@
+"""Array type names, and row selection for dataclasses of arrays."""
+
+import dataclasses
+from typing import Any, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.floating[Any]]
+Ints = NDArray[np.integer[Any]]
+Bools = NDArray[np.bool_]
+AnyArray = NDArray[Any]
+Rows = slice | Ints | Bools
+
+_T = TypeVar("_T")
+
+
+def take(record: _T, rows: Rows) -> _T:
+    """The same record with only some rows of each of its arrays, nested records and dicts included."""
+    value: Any = record
+    if isinstance(value, np.ndarray):
+        value = value[rows]
+    elif isinstance(value, dict):
+        value = {key: take(item, rows) for key, item in value.items()}
+    elif dataclasses.is_dataclass(value) and not isinstance(value, type):
+        value = type(value)(**take(vars(value), rows))
+    result: _T = value
+    return result
+
+
+def round_up(count: int, multiple: int) -> int:
+    return -(-count // multiple) * multiple
+
+
+def aligned_zeros(*shape: int) -> Floats:
+    """float32 zeros that start on a cache line, so that vector loads do not straddle two."""
+    size = int(np.prod(shape))
+    buffer = np.zeros(size + 16, np.float32)
+    skip = -buffer.ctypes.data % 64 // 4
+    return buffer[skip : skip + size].reshape(shape)
+
+
+def aligned_copy(array: Floats) -> Floats:
+    copy = aligned_zeros(*array.shape)
+    copy[...] = array
+    return copy

@@ -1,0 +1,103 @@
+"""The on-disk cache: entries named by their content, checked when read and safe to share between runs."""
+
+import functools
+import hashlib
+import io
+import logging
+import os
+import zlib
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
+
+import numpy as np
+import platformdirs
+
+from birra._support.arrays import AnyArray
+from birra._support.errors import BirraError
+from birra._support.files import atomic_write
+
+_log = logging.getLogger(__name__)
+_CHECKSUM_BYTES = 4
+_LOCK_WAIT_S = 300
+
+
+def cache_dir() -> Path:
+    chosen = os.environ.get("BIRRA_CACHE_DIR")
+    return Path(chosen).expanduser() if chosen else platformdirs.user_cache_path("birra")
+
+
+def content_key(*parts: object) -> str:
+    """A digest of arrays, bytes and values with a stable `repr`."""
+    digest = hashlib.sha256()
+    for part in parts:
+        data = part.tobytes() if isinstance(part, np.ndarray) else part
+        digest.update(hashlib.sha256(data if isinstance(data, bytes) else repr(data).encode()).digest())
+    return digest.hexdigest()[:32]
+
+
+def load(name: str) -> bytes | None:
+    """An entry's bytes, or None if it is absent or damaged."""
+    try:
+        with (cache_dir() / name).open("rb", buffering=0) as stream:
+            checksum, payload = stream.read(_CHECKSUM_BYTES), stream.read()
+    except OSError:
+        return None
+    return payload if payload and checksum == _checksum(payload) else None
+
+
+def store(name: str, payload: bytes) -> None:
+    """Keep an entry if the cache can be written; a run is only slower without it."""
+    try:
+        with atomic_write(cache_dir() / name) as temporary:
+            temporary.write_bytes(_checksum(payload) + payload)
+    except BirraError:
+        _warn_unwritable(cache_dir())
+
+
+def cached_arrays(name: str, build: Callable[[], list[AnyArray]]) -> list[AnyArray]:
+    """Load the arrays of an entry, building it first if need be."""
+    payload = load(name)
+    if payload is None:
+        with exclusive(name):
+            payload = load(name)
+            if payload is None:
+                stream = io.BytesIO()
+                for array in build():
+                    np.save(stream, array)
+                payload = stream.getvalue()
+                store(name, payload)
+    stream = io.BytesIO(payload)
+    arrays = []
+    while stream.tell() < len(payload):
+        arrays.append(np.load(stream))
+    return arrays
+
+
+@contextmanager
+def exclusive(name: str) -> Iterator[None]:
+    """Let one run make an entry while the others wait. This only saves work, so go on if locking fails."""
+    import filelock
+
+    with ExitStack() as stack:
+        with suppress(OSError, NotImplementedError):
+            folder = cache_dir() / "locks"
+            folder.mkdir(parents=True, exist_ok=True)
+            stack.enter_context(filelock.FileLock(folder / content_key(name), timeout=_LOCK_WAIT_S))
+        yield
+
+
+def usage() -> dict[str, tuple[int, int]]:
+    """The count and the bytes of each kind of entry that birra makes itself."""
+    folders = (folder for folder in sorted(cache_dir().glob("*/")) if folder.name not in ("locks", "downloads"))
+    sizes = {folder.name: [entry.stat().st_size for entry in folder.glob("[!.]*")] for folder in folders}
+    return {kind: (len(entries), sum(entries)) for kind, entries in sizes.items()}
+
+
+def _checksum(payload: bytes) -> bytes:
+    return zlib.crc32(payload).to_bytes(_CHECKSUM_BYTES)
+
+
+@functools.cache
+def _warn_unwritable(folder: Path) -> None:
+    _log.warning("%s: the cache cannot be written, so every run starts slowly. Set BIRRA_CACHE_DIR.", folder)

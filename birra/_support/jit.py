@@ -1,0 +1,75 @@
+"""Compiling kernels with numba, and keeping the machine code in birra's cache.
+
+numba's own cache does not notice an edit to a kernel that is called from another file, raises on a damaged entry,
+and prefers to write beside the source. This one is keyed by the content of every file that holds kernels.
+"""
+
+import functools
+import pickle
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+import numpy as np
+from numba.core import serialize
+from numba.core.compiler import CompileResult
+from numba.core.runtime import rtsys
+
+from birra._support import cache
+
+# numba compiles a subroutine afresh for each literal that it is given, so callers wrap constants in numpy scalars.
+Index = int | np.intp
+Switch = bool | np.bool_
+
+_F = TypeVar("_F", bound=Callable[..., Any])
+
+# Reordering lets loops vectorize. NaN and infinity keep their meaning: kernels test for them.
+_OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"contract", "reassoc", "nsz", "arcp"}}
+
+
+def kernel(function: _F) -> _F:
+    """Compile a function that Python calls. It runs without the interpreter lock."""
+    dispatcher = numba.njit(**_OPTIONS)(function)
+    dispatcher._cache = _MachineCode(f"{function.__module__}.{function.__qualname__}")
+    return cast(_F, dispatcher)
+
+
+def subroutine(function: _F) -> _F:
+    """Compile a function that only kernels call; it is cached as part of them."""
+    return cast(_F, numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)(function))
+
+
+@functools.cache
+def _source_key() -> str:
+    sources = (path.read_bytes() for path in sorted(Path(__file__).parent.parent.rglob("*.py")))
+    return cache.content_key(*(text for text in sources if b"_support.jit" in text or b"numba" in text))
+
+
+class _MachineCode:
+    """The part of numba's cache interface that a dispatcher uses."""
+
+    cache_path = None
+
+    def __init__(self, name: str) -> None:
+        self._name = name
+
+    def _entry(self, signature: object, codegen: Any) -> str:
+        key = cache.content_key(_source_key(), str(signature), codegen.magic_tuple(), numba.__version__, sys.version)
+        return f"compiled/{self._name}-{key}"
+
+    def load_overload(self, signature: object, context: Any) -> Any:
+        payload = cache.load(self._entry(signature, context.codegen()))
+        if payload is None:
+            return None
+        # Machine code needs only the runtime. numba would load its whole compiler here, which takes 0.4 s.
+        rtsys.initialize(context)
+        return CompileResult._rebuild(context, *pickle.loads(payload))
+
+    def save_overload(self, signature: object, result: Any) -> None:
+        if not result.library.has_dynamic_globals:
+            cache.store(self._entry(signature, result.codegen), serialize.dumps(result._reduce()))
+
+    def flush(self) -> None:
+        """Entries are named by content, so none goes stale."""

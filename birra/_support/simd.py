@@ -1,0 +1,170 @@
+"""A vector of eight float32 values for numba kernels.
+
+LLVM's own vectorizer does not keep a tile of accumulators in registers, which is what small matrix products need.
+These operations are plain LLVM vector instructions, so they compile for any processor. Arrays must be C-contiguous
+float32 and are indexed flat, whatever their shape; nothing checks the index.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, models, overload, register_model
+
+LANES = 8
+
+_FLOATS = ir.VectorType(ir.FloatType(), LANES)
+_INTEGERS = ir.VectorType(ir.IntType(32), LANES)
+
+
+class _VectorType(types.Type):  # type: ignore[misc]
+    def __init__(self) -> None:
+        super().__init__("float32x8")
+
+
+_VECTOR = _VectorType()
+
+
+def _model(manager: Any, numba_type: Any) -> Any:
+    return models.PrimitiveModel(manager, numba_type, _FLOATS)
+
+
+register_model(_VectorType)(_model)
+
+
+def _is_buffer(array: Any) -> bool:
+    return isinstance(array, types.Array) and array.dtype == types.float32 and array.layout == "C"
+
+
+def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
+    return builder.gep(data, [arguments[1]], inbounds=True)
+
+
+def _shuffle(builder: Any, vector: Any, order: list[int], second: Any = None) -> Any:
+    """Lanes 8 to 15 of the order are those of `second`."""
+    return builder.shuffle_vector(vector, second or vector, ir.Constant(_INTEGERS, order))
+
+
+def _repeat(builder: Any, scalar: Any) -> Any:
+    first = builder.insert_element(ir.Constant(_FLOATS, None), scalar, ir.IntType(32)(0))
+    return _shuffle(builder, first, [0] * LANES)
+
+
+def _constant(value: float, kind: Any = _FLOATS) -> Any:
+    return ir.Constant(kind, [kind.element(value)] * LANES)
+
+
+def _multiply_add(builder: Any, a: Any, b: Any, c: Any) -> Any:
+    kind = ir.FunctionType(_FLOATS, [_FLOATS] * 3)
+    return builder.call(cgutils.get_or_insert_function(builder.module, kind, f"llvm.fmuladd.v{LANES}f32"), [a, b, c])
+
+
+def _load(_: Any, array: Any, index: Any) -> Any:
+    """`load(array, i)`: elements i to i + 7."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        address = _address(context, builder, signature, arguments)
+        return builder.load(builder.bitcast(address, _FLOATS.as_pointer()), align=4)
+
+    return (_VECTOR(array, types.intp), emit) if _is_buffer(array) else None
+
+
+def _broadcast(_: Any, array: Any, index: Any) -> Any:
+    """`broadcast(array, i)`: element i in every lane."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return _repeat(builder, builder.load(_address(context, builder, signature, arguments)))
+
+    return (_VECTOR(array, types.intp), emit) if _is_buffer(array) else None
+
+
+def _store(_: Any, array: Any, index: Any, vector: Any) -> Any:
+    """`store(array, i, vector)`."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        address = _address(context, builder, signature, arguments)
+        builder.store(arguments[2], builder.bitcast(address, _FLOATS.as_pointer()), align=4)
+
+    return (types.void(array, types.intp, _VECTOR), emit) if _is_buffer(array) else None
+
+
+def _splat(_: Any, value: Any) -> Any:
+    """`splat(value)`: a number in every lane."""
+    return _VECTOR(types.float32), lambda context, builder, signature, arguments: _repeat(builder, arguments[0])
+
+
+def _fma(_: Any, a: Any, b: Any, c: Any) -> Any:
+    """`fma(a, b, c)`: a b + c."""
+    signature = _VECTOR(_VECTOR, _VECTOR, _VECTOR)
+    return signature, lambda context, builder, signature, arguments: _multiply_add(builder, *arguments)
+
+
+def _total(_: Any, vector: Any) -> Any:
+    """`total(vector)`: the sum of the lanes."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        value = arguments[0]
+        for distance in (4, 2, 1):
+            value = builder.fadd(value, _shuffle(builder, value, [lane ^ distance for lane in range(LANES)]))
+        return builder.extract_element(value, ir.IntType(32)(0))
+
+    return types.float32(_VECTOR), emit
+
+
+def _transpose(_: Any, rows: Any) -> Any:
+    """`transpose(rows)`: a tuple of eight vectors with rows and lanes exchanged."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        vectors = cgutils.unpack_tuple(builder, arguments[0], LANES)
+        for bit in (1, 2, 4):  # Exchange one bit of the row number with the same bit of the lane number.
+            low = [lane + LANES - bit if lane & bit else lane for lane in range(LANES)]
+            for row in (row for row in range(LANES) if not row & bit):
+                a, b = vectors[row], vectors[row + bit]
+                vectors[row] = _shuffle(builder, a, low, b)
+                vectors[row + bit] = _shuffle(builder, a, [lane + bit for lane in low], b)
+        return context.make_tuple(builder, signature.return_type, vectors)
+
+    square = types.UniTuple(_VECTOR, LANES)
+    return square(square), emit
+
+
+def _exp(_: Any, vector: Any) -> Any:
+    """`exp(vector)`, good to 3e-7. Arguments are held within [-50, 30], so that products are never subnormal."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        x = arguments[0]
+        x = builder.select(builder.fcmp_ordered("<", x, _constant(-50.0)), _constant(-50.0), x)
+        x = builder.select(builder.fcmp_ordered(">", x, _constant(30.0)), _constant(30.0), x)
+        # exp(x) = 2^n exp(r). Adding 1.5 * 2^23 rounds x / ln 2 and leaves n in the low bits.
+        rounder = _constant(12582912.0)
+        shifted = _multiply_add(builder, x, _constant(1.4426950408889634), rounder)
+        r = _multiply_add(builder, builder.fsub(shifted, rounder), _constant(-0.6931471805599453), x)
+        # The series to r^6, in pairs of terms: Horner's chain would leave the processor waiting.
+        square = builder.fmul(r, r)
+        series = _constant(1 / 720)
+        for even, odd in ((1 / 24, 1 / 120), (1 / 2, 1 / 6), (1.0, 1.0)):
+            series = _multiply_add(builder, series, square, _multiply_add(builder, r, _constant(odd), _constant(even)))
+        exponent = builder.shl(builder.bitcast(shifted, _INTEGERS), _constant(23, _INTEGERS))
+        return builder.bitcast(builder.add(builder.bitcast(series, _INTEGERS), exponent), _FLOATS)
+
+    return _VECTOR(_VECTOR), emit
+
+
+def _define_operator(symbol: Callable[..., Any], instruction: str) -> None:
+    def typer(_: Any, a: Any, b: Any) -> Any:
+        signature = _VECTOR(_VECTOR, _VECTOR)
+        return signature, lambda context, builder, signature, arguments: getattr(builder, instruction)(*arguments)
+
+    apply = intrinsic(typer)
+    overload(symbol)(lambda a, b: (lambda a, b: apply(a, b)) if a == b == _VECTOR else None)
+
+
+_define_operator(operator.add, "fadd")
+_define_operator(operator.mul, "fmul")
+
+load, broadcast, store, splat = intrinsic(_load), intrinsic(_broadcast), intrinsic(_store), intrinsic(_splat)
+fma, total, transpose, exp = intrinsic(_fma), intrinsic(_total), intrinsic(_transpose), intrinsic(_exp)

@@ -1,0 +1,37 @@
+"""Where the time goes. Stages are always timed, as that costs microseconds a block."""
+
+import threading
+import time
+from collections import defaultdict
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+_seconds: defaultdict[str, float] = defaultdict(float)
+_lock = threading.Lock()
+
+
+class _Nesting(threading.local):
+    inner_s = 0.0
+
+
+_nesting = _Nesting()
+
+
+@contextmanager
+def stage(name: str) -> Iterator[None]:
+    """Charge the time to a stage, less that of stages inside it."""
+    outer_s, _nesting.inner_s = _nesting.inner_s, 0.0
+    start = time.perf_counter()
+    try:
+        yield
+    finally:
+        elapsed = time.perf_counter() - start
+        with _lock:
+            _seconds[name] += elapsed - _nesting.inner_s
+        _nesting.inner_s = outer_s + elapsed
+
+
+def stage_seconds() -> dict[str, float]:
+    """Totals of this process so far, summed over its threads."""
+    with _lock:
+        return dict(_seconds)
