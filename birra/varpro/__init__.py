@@ -1,0 +1,15 @@
+"""Separable least squares with several datasets.
+
+`fit` minimizes the sum over datasets k of |w_k (y_k - Phi_k(alpha) beta_k)|^2, where the nonlinear parameters alpha
+are shared and each dataset has its own linear parameters beta_k (Bärligea, Hochstaffl and Schreier, Mathematics 11,
+2839, 2023).
+"""
+
+# The retrieval imports this package at start-up, so its modules import scipy only inside functions.
+from birra.varpro._check import check_derivatives
+from birra.varpro._dataset import Dataset
+from birra.varpro._fit import fit
+from birra.varpro._result import Result
+from birra.varpro._status import Status
+
+__all__ = ["Dataset", "Result", "Status", "check_derivatives", "fit"]

@@ -1,0 +1,153 @@
+"""One dataset's share of the reduced problem, in compiled float32 code, for the block solver.
+
+The symbols are those of `_statistics`. With P the projector off the basis, Golub and LeVeque's Jacobian is
+-(P A + Phi^+T B), where B holds the products dPhi^T r. The two terms are orthogonal, so
+
+    J^T J = S + B^T V B        and        -J^T r = A^T r.
+
+Kaufman's Jacobian is the first term alone. Sums run in float32 over residuals and projected slopes, never over the
+data's own square, and everything small is float64.
+"""
+
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from birra._support.arrays import Floats
+from birra._support.jit import Index, Switch, kernel, subroutine
+from birra._support.simd import broadcast, fma, load, splat, store, total
+
+# Datasets are padded with zeros to a multiple of this length.
+PADDING = 32
+# Sums in float32 cannot show that parameters are independent if they inflate one another's variance by more.
+_MOST_INFLATION = 1e6
+
+
+class Reductions(NamedTuple):
+    """Arrays with one row per dataset."""
+
+    beta: Floats  # (n)
+    cost: Floats
+    gradient: Floats  # (p)
+    information: Floats  # (p, p): S
+    curvature: Floats  # (p, p): B^T V B
+    projected: Floats  # (1 + p, m) float32: the residual, then P A
+
+    @classmethod
+    def around(cls, projected: Floats, n: int) -> Self:
+        count, p = len(projected), projected.shape[1] - 1
+        shapes = ((n,), (), (p,), (p, p), (p, p))
+        beta, cost, gradient, information, curvature = (np.zeros((count, *shape)) for shape in shapes)
+        return cls(beta, cost, gradient, information, curvature, projected)
+
+
+@subroutine
+def _dot(a: Floats, i: int, b: Floats, j: int, m: int) -> float:
+    s0 = s1 = s2 = s3 = splat(0.0)
+    for k in range(0, m, PADDING):
+        s0 = fma(load(a, i + k), load(b, j + k), s0)
+        s1 = fma(load(a, i + k + 8), load(b, j + k + 8), s1)
+        s2 = fma(load(a, i + k + 16), load(b, j + k + 16), s2)
+        s3 = fma(load(a, i + k + 24), load(b, j + k + 24), s3)
+    return float(total((s0 + s1) + (s2 + s3)))
+
+
+@subroutine
+def _add_columns(
+    target: Floats, at: Index, columns: Floats, first: Index, factors: Floats, m: Index, keep: Switch
+) -> None:
+    """target = (target if keep) + the sum of factors[j] times the columns from `first` on."""
+    for k in range(0, m, 16):
+        s0, s1 = (load(target, at + k), load(target, at + k + 8)) if keep else (splat(0.0), splat(0.0))
+        for j in range(len(factors)):
+            factor = broadcast(factors, j)
+            s0 = fma(factor, load(columns, first + j * m + k), s0)
+            s1 = fma(factor, load(columns, first + j * m + k + 8), s1)
+        store(target, at + k, s0)
+        store(target, at + k + 8, s1)
+
+
+@subroutine
+def _invert(matrix: Floats) -> bool:
+    """Gauss-Jordan in place, for a positive definite matrix; False if it is not one."""
+    n = len(matrix)
+    for k in range(n):
+        if not matrix[k, k] > 0:
+            return False
+        pivot = 1 / matrix[k, k]
+        matrix[k, k] = 1.0
+        for j in range(n):
+            matrix[k, j] *= pivot
+        for i in range(n):
+            if i != k:
+                factor, matrix[i, k] = matrix[i, k], 0.0
+                for j in range(n):
+                    matrix[i, j] -= factor * matrix[k, j]
+    return True
+
+
+@kernel
+def covariances(information: Floats) -> Floats:
+    """`_statistics.alpha_covariance` for many small matrices (fit, p, p), without LAPACK's overhead on each."""
+    result = information.copy()
+    for fit in range(len(result)):
+        sound = _invert(result[fit])
+        for k in range(result.shape[1]):
+            sound = sound and result[fit, k, k] * information[fit, k, k] < _MOST_INFLATION
+        if not sound:
+            result[fit] = np.nan
+    return result
+
+
+@subroutine
+def _project(target: Floats, at: int, phi: Floats, inverse: Floats, products: Floats, factors: Floats) -> None:
+    """Remove the basis from a column, leaving the negated coefficients in `factors`."""
+    n, m = phi.shape
+    for j in range(n):
+        products[j] = _dot(phi, j * m, target, at, m)
+    for i in range(n):
+        coefficient = 0.0
+        for j in range(n):
+            coefficient += inverse[i, j] * products[j]
+        factors[i] = -coefficient
+    _add_columns(target, at, phi, 0, factors, m, np.bool_(True))
+
+
+@subroutine
+def reduce(phi: Floats, dphi: Floats, full_jacobian: bool, out: Reductions, row: int) -> None:
+    """Reduce one weighted dataset: phi (n, m), dphi (p, n, m), and its data in `out.projected[row, 0]`."""
+    p, n, m = dphi.shape
+    work, first = out.projected, row * (1 + p) * m
+    small, factors = np.empty((n + p + 1, n)), np.empty(n, np.float32)
+    inverse, b, products = small[:n], small[n : n + p], small[n + p]
+    for i in range(n):
+        for j in range(i + 1):
+            inverse[i, j] = inverse[j, i] = _dot(phi, i * m, phi, j * m, m)
+    if not _invert(inverse):
+        out.cost[row] = np.nan
+        return
+
+    for j in range(n):
+        out.beta[row, j] = 0.0
+    for _ in range(1 if n <= 3 else 2):  # A long basis is ill-conditioned: a second pass mends the rounding.
+        _project(work, first, phi, inverse, products, factors)
+        for j in range(n):
+            out.beta[row, j] -= factors[j]
+    out.cost[row] = _dot(work, first, work, first, m)
+
+    for k in range(p):
+        slope = first + (1 + k) * m
+        for j in range(n):
+            factors[j] = out.beta[row, j]
+            b[k, j] = _dot(dphi, (k * n + j) * m, work, first, m) if full_jacobian else 0.0
+        _add_columns(work, slope, dphi, k * n * m, factors, m, np.bool_(False))
+        _project(work, slope, phi, inverse, products, factors)
+        out.gradient[row, k] = _dot(work, slope, work, first, m)
+        for other in range(k + 1):
+            information = _dot(work, slope, work, first + (1 + other) * m, m)
+            curvature = 0.0
+            for i in range(n):
+                for j in range(n):
+                    curvature += b[k, i] * inverse[i, j] * b[other, j]
+            out.information[row, k, other] = out.information[row, other, k] = information
+            out.curvature[row, k, other] = out.curvature[row, other, k] = curvature

@@ -1,0 +1,80 @@
+"""The public entry point."""
+
+from collections.abc import Iterable
+from numbers import Integral
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from birra.varpro._arguments import bounds_around, parameters
+from birra.varpro._dataset import Dataset
+from birra.varpro._methods import METHODS
+from birra.varpro._problem import Problem
+from birra.varpro._result import Result
+from birra.varpro._search import Search
+from birra.varpro._solution import solve
+from birra.varpro._status import Status
+
+
+def fit(
+    datasets: Iterable[Dataset],
+    alpha0: ArrayLike,
+    method: str = "golub-leveque",
+    bounds: tuple[ArrayLike, ArrayLike] | None = None,
+    *,
+    max_iterations: int = 1000,
+) -> Result:
+    """Fit nonlinear parameters that all datasets share, and linear parameters for each.
+
+    Args:
+        datasets: They may differ in length, basis and number of linear terms.
+        alpha0: The start (p) of the nonlinear parameters. The linear ones need none.
+        method: "golub-leveque" and "kaufman" take time linear in the number of datasets. "naive" projects with one
+            block-diagonal basis; "trf" and "lm" iterate on all unknowns at once.
+        bounds: (lower, upper) for alpha, each a number or a vector (p), infinite where there is no bound. No model
+            is evaluated outside them. "lm" takes none.
+        max_iterations: The most steps to take.
+
+    Returns:
+        The result, also when the fit fails: test `success`.
+
+    Raises:
+        TypeError, ValueError: An argument is malformed, there are fewer points than parameters, or a model returns
+            the wrong shapes or is not finite at `alpha0`.
+    """
+    if not isinstance(datasets, Iterable):
+        raise TypeError(f"datasets must be a list of Dataset, not {type(datasets).__name__}")
+    if not (listed := list(datasets)):
+        raise ValueError("there are no datasets to fit")
+    if method not in METHODS:
+        raise ValueError(f"method must be one of {', '.join(METHODS)}, not {method!r}")
+    _check_limit(max_iterations)
+    alpha = parameters(alpha0, "alpha0")
+    limits = bounds_around(alpha, bounds)
+    if method == "lm" and np.isfinite(limits).any():
+        raise ValueError("method 'lm' takes no bounds; use 'trf' or a separated method")
+
+    # Trial steps may overflow, in the models too. Values that are not finite are tested for wherever they matter.
+    with np.errstate(all="ignore"):
+        problem = Problem(listed, limits)
+        return _minimize(problem, Search(problem, METHODS[method], alpha, int(max_iterations)))
+
+
+def _check_limit(max_iterations: object) -> None:
+    if not isinstance(max_iterations, Integral):
+        raise TypeError(f"max_iterations must be an integer, not {max_iterations!r}")
+    if int(max_iterations) < 1:
+        raise ValueError(f"max_iterations must be at least 1, but is {max_iterations}")
+
+
+def _minimize(problem: Problem, search: Search) -> Result:
+    while True:
+        status = search.run()
+        solution = solve(problem, search.point)
+        if status in (Status.CONVERGED, Status.STALLED) and not solution.determined:
+            status = Status.UNDETERMINED
+        elif status is Status.CONVERGED and not solution.full_rank:
+            status = Status.RANK_DEFICIENT
+        # A start that seems stationary may be a maximum or a singularity, so it is probed like any failure.
+        if (status is Status.CONVERGED and search.moved) or not search.escape():
+            return Result(solution, status, search.iterations)

@@ -1,0 +1,111 @@
+"""What `fit` returns."""
+
+from functools import cached_property
+
+import numpy as np
+
+from birra.varpro._solution import Solution
+from birra.varpro._statistics import Array, beta_variance
+from birra.varpro._status import Status
+
+
+class Result:
+    """The outcome of `fit`, which alone makes one. After a failure it describes the last good iterate.
+
+    Arrays over all parameters hold alpha first, then each dataset's betas. Uncertainties are scaled by `sigma`, take
+    no account of bounds, and are NaN for whatever the data do not determine.
+
+    Attributes:
+        alpha: The nonlinear parameters (p).
+        betas: Each dataset's linear parameters (n).
+        status: How the fit ended; `status.message` says what to try next.
+        iterations: The number of steps taken.
+        sigma: The norm of the weighted residuals over the root of the degrees of freedom.
+        r_score: The sum of squares of the model about the mean of all data, over that of the data, both unweighted.
+        degrees_of_freedom: The points of positive weight, less p and the ranks.
+        ranks: The numerical rank of each dataset's basis.
+        residuals: Each dataset's y minus its model, unweighted; NaN at excluded points.
+    """
+
+    def __init__(self, solution: Solution, status: Status, iterations: int) -> None:
+        self._solution = solution
+        self.alpha: Array = solution.alpha.copy()
+        self.betas: list[Array] = [share.beta.copy() for share in solution.shares]
+        self.status: Status = status
+        self.iterations: int = iterations
+        self.sigma: float = solution.sigma * solution.unit
+        self.r_score: float = solution.r_score
+        self.degrees_of_freedom: int = solution.degrees_of_freedom
+        self.ranks: list[int] = [share.rank for share in solution.shares]
+        self.residuals: list[Array] = [share.residual for share in solution.shares]
+
+    def __repr__(self) -> str:
+        return f"Result({self.status.name}, alpha={self.alpha}, sigma={self.sigma:.6g}, iterations={self.iterations})"
+
+    @property
+    def success(self) -> bool:
+        """Whether alpha is a local minimum that the data determine."""
+        return self.status in (Status.CONVERGED, Status.RANK_DEFICIENT)
+
+    @cached_property
+    @np.errstate(all="ignore")
+    def alpha_covariance(self) -> Array:
+        """The covariance (p, p) of alpha alone."""
+        return self._solution.sigma**2 * self._solution.covariance
+
+    @cached_property
+    @np.errstate(all="ignore")
+    def standard_errors(self) -> Array:
+        """The standard errors of all parameters, in time linear in the number of datasets."""
+        covariance = self._solution.covariance
+        betas = [beta_variance(share.basis_covariance, share.coupling, covariance) for share in self._solution.shares]
+        errors: Array = self._scales() * np.sqrt(np.concatenate([covariance.diagonal(), *betas]))
+        return errors
+
+    @cached_property
+    @np.errstate(all="ignore")
+    def covariance(self) -> Array:
+        """The covariance of all parameters. Its size is quadratic in the number of datasets."""
+        scales = self._scales()
+        covariance: Array = self._unscaled_covariance() * np.outer(scales, scales)
+        return covariance
+
+    @cached_property
+    @np.errstate(all="ignore")
+    def correlation(self) -> Array:
+        """The correlation matrix of all parameters."""
+        covariance = self._unscaled_covariance()
+        roots = np.sqrt(covariance.diagonal())
+        correlation: Array = covariance / np.outer(roots, roots)
+        return correlation
+
+    @cached_property
+    @np.errstate(all="ignore")
+    def standardized_residuals(self) -> list[Array]:
+        """Each dataset's weighted residuals over their standard deviation, sigma * sqrt(1 - leverage)."""
+        return [share.studentized / self._solution.sigma for share in self._solution.shares]
+
+    @np.errstate(all="ignore")
+    def confidence_bounds(self, *, level: float = 0.95) -> Array:
+        """The half-widths of all parameters' confidence intervals, from the normal distribution."""
+        from statistics import NormalDist
+
+        if not 0 < level < 1:
+            raise ValueError(f"level must lie between 0 and 1, but is {level}")
+        return NormalDist().inv_cdf((1 + level) / 2) * self.standard_errors
+
+    def _scales(self) -> Array:
+        scales = [np.ones_like(self._solution.alpha), *(share.scale for share in self._solution.shares)]
+        joined: Array = np.concatenate(scales)
+        return self._solution.sigma * joined
+
+    def _unscaled_covariance(self) -> Array:
+        shares, start = self._solution.shares, len(self.alpha)
+        response = np.vstack([np.eye(start), *(-share.coupling for share in shares)])
+        covariance = response @ self._solution.covariance @ response.T
+        for share in shares:
+            stop = start + len(share.beta)
+            covariance[start:stop, start:stop] += share.basis_covariance
+            start = stop
+        symmetric: Array = (covariance + covariance.T) / 2
+        return symmetric

@@ -1,0 +1,55 @@
+"""Statistics of a separable fit. The block solver uses the same symbols, and inverts S in `_compiled.covariances`.
+
+With the weights applied, let Phi be a dataset's basis and A = (dPhi/dalpha) beta the slopes of its model. The
+full model's Jacobian has one block row [A, 0, ..., Phi, ..., 0] per dataset, so its normal matrix is an arrow.
+Eliminating the betas leaves, for each dataset,
+
+    information       S = A^T (I - Phi Phi^+) A      (p, p)
+    coupling          K = Phi^+ A                    (n, p)
+    basis covariance  V = (Phi^T Phi)^+              (n, n)
+
+and, for residuals of unit variance,
+
+    cov(alpha)          = C = (sum of S)^-1
+    cov(beta_k, alpha)  = -K_k C
+    cov(beta_k, beta_l) = K_k C K_l^T, plus V_k when k = l.
+
+Standard errors therefore cost time linear in the number of datasets. Every function here broadcasts over leading
+axes.
+"""
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+Array = NDArray[np.float64]
+
+# Smallest eigenvalue of a unit-diagonal normal matrix that rounding in float64 leaves meaningful.
+_SINGULAR = 1e-14
+
+
+def alpha_covariance(information: Array) -> Array:
+    """Invert summed information (..., p, p); the result is NaN where the data do not determine alpha."""
+    p = information.shape[-1]
+    diagonal = np.einsum("...ii->...i", information)
+    sound = np.isfinite(information).all(axis=(-2, -1)) & (diagonal > 0).all(axis=-1)
+    # Equilibrate, so that the test of rank does not depend on the parameters' units.
+    root = np.sqrt(np.where(sound[..., None], diagonal, 1.0))
+    scale = root[..., :, None] * root[..., None, :]
+    values, vectors = np.linalg.eigh(np.where(sound[..., None, None], information / scale, np.eye(p)))
+    sound = sound & (values > _SINGULAR).all(axis=-1)
+    values = np.where(sound[..., None], values, np.nan)
+    covariance: Array = (vectors / values[..., None, :]) @ vectors.swapaxes(-1, -2) / scale
+    return covariance
+
+
+def beta_variance(basis_covariance: Array, coupling: Array, covariance: Array) -> Array:
+    """Variances (..., n) of one dataset's betas, given cov(alpha), for residuals of unit variance."""
+    variance: Array = np.einsum("...ii->...i", basis_covariance) + ((coupling @ covariance) * coupling).sum(axis=-1)
+    return variance
+
+
+def sigma_of_regression(sum_of_squares: ArrayLike, degrees_of_freedom: ArrayLike) -> Array:
+    """Norm of the weighted residuals over the root of the degrees of freedom; NaN when there are none."""
+    freedom = np.asarray(degrees_of_freedom, dtype=np.float64)
+    sigma: Array = np.sqrt(np.asarray(sum_of_squares, dtype=np.float64) / np.where(freedom > 0, freedom, np.nan))
+    return sigma
