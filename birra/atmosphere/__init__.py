@@ -1,0 +1,1 @@
+"""Profiles, layers and air mass. Internal."""

@@ -1,0 +1,1 @@
+"""Absorption cross-sections and the solar spectrum. Internal."""

@@ -1,0 +1,103 @@
+"""The spectroscopy of a run: which files it comes from, and the tables that are made of them."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from birra._support import cache
+from birra._support.arrays import Floats, take
+from birra._support.errors import refuse
+from birra._support.files import is_hdf5
+from birra.spectroscopy import synthetic
+from birra.spectroscopy.absco import Absco
+from birra.spectroscopy.gases import Gas
+from birra.spectroscopy.grid import Grid
+from birra.spectroscopy.lines import merge, read_lines, uncovered
+from birra.spectroscopy.solar import read_sun
+from birra.spectroscopy.table import PRESSURE_PA, TEMPERATURE_K, WATER_FRACTION, tabulate
+from birra.spectroscopy.voigt import CUTOFF_CM1, cross_section_cm2
+
+# Raise this when the same inputs give another table.
+_TABLE_REVISION = 1
+
+
+@dataclass(frozen=True)
+class TableSource:
+    """A cross-section table that is known by its content but built or loaded only on demand."""
+
+    key: str
+    water_terms: int
+    build: Callable[[], Floats]
+
+    def load(self) -> Floats:
+        """Series coefficients (pressure, water, temperature, wavenumber) in cm2 per molecule."""
+        return cache.cached_arrays(f"tables/{self.key}", lambda: [self.build()])[0]
+
+
+class Spectroscopy:
+    """Lines or ABSCO tables, and the Sun. No files means generated ones."""
+
+    def __init__(self, line_files: Sequence[Path], solar_file: Path | None) -> None:
+        self.line_files, self.solar_file = tuple(line_files), solar_file
+        self._absco = [Absco(path) for path in line_files if is_hdf5(path)]
+        lists = [(str(path), read_lines(path)) for path in line_files if not is_hdf5(path)]
+        self._lines = merge(lists) if lists else take(synthetic.lines(), slice(0 if line_files else None))
+        self._sun = read_sun(solar_file) if solar_file else synthetic.sun()
+
+    @property
+    def synthetic(self) -> bool:
+        return not self.line_files or self.solar_file is None
+
+    @property
+    def files(self) -> tuple[list[Path], Path | None]:
+        """The files of lines, both halves of a HAPI table included, and that of the Sun."""
+        halves = [
+            path.with_suffix(other)
+            for path in self.line_files
+            for suffix, other in ((".data", ".header"), (".header", ".data"))
+            if path.suffix.lower() == suffix and path.with_suffix(other).exists()
+        ]
+        return [*self.line_files, *halves], self.solar_file
+
+    def table(self, gas: Gas, grid: Grid, window_cm1: tuple[float, float]) -> TableSource:
+        """A gas's table on a grid: from the first ABSCO file that covers the window, or else from the lines."""
+        low, high = grid.range_cm1
+        description = f"Tabulating {gas.name.upper()} at {low:.0f}-{high:.0f} cm-1 (once)"
+        settings = (_TABLE_REVISION, gas, grid, PRESSURE_PA, TEMPERATURE_K, WATER_FRACTION)
+        for absco in self._absco:
+            if absco.molecule == gas.hitran_molecule and absco.covers(*window_cm1):
+                key = cache.content_key(*settings, absco.identity | {"name": ""})
+                return TableSource(key, absco.water_terms, partial(absco.table, description, grid.wavenumber_cm1))
+
+        position = self._lines.wavenumber_cm1
+        near = (position > low - CUTOFF_CM1) & (position < high + CUTOFF_CM1)
+        lines = take(self._lines, near & (self._lines.molecule == gas.hitran_molecule))
+        if self.line_files and (gap := uncovered(lines, *window_cm1)):
+            raise refuse(
+                ", ".join(map(str, self.line_files)),
+                f"no {gas.name.upper()} lines or table at {gap[0]:.1f}-{gap[1]:.1f} cm-1, "
+                f"so the window {window_cm1[0]:.1f}-{window_cm1[1]:.1f} cm-1 is not covered",
+                "Add a file that covers it with --lines, or choose another band or window",
+            )
+
+        def cross_section(pressure_pa: float, temperature_k: float, water: float) -> Floats:
+            fraction = water if gas.self_fraction is None else gas.self_fraction
+            return cross_section_cm2(lines, grid.wavenumber_cm1, pressure_pa, temperature_k, fraction)
+
+        key = cache.content_key(*settings, *vars(lines).values())
+        water_terms = WATER_FRACTION.terms if gas.self_fraction is None else 1
+        return TableSource(key, water_terms, partial(tabulate, description, cross_section, water_terms))
+
+    def sun(self, grid: Grid, window_cm1: tuple[float, float]) -> Floats:
+        """Irradiance at 1 AU on a grid, in photons s-1 m-2 um-1."""
+        irradiance = self._sun.irradiance(grid.wavenumber_cm1)
+        if not (self._sun.covers(*window_cm1) and np.isfinite(irradiance).all() and irradiance.mean() > 0):
+            raise refuse(
+                self.solar_file or "synthetic spectroscopy",
+                f"the solar spectrum does not cover the window {window_cm1[0]:.1f}-{window_cm1[1]:.1f} cm-1",
+                "Give one that does with --solar, or choose another band or window",
+            )
+        return irradiance

@@ -1,0 +1,71 @@
+"""Cross-section tables: Chebyshev series in pressure, temperature and water vapour at every wavenumber.
+
+    sigma(nu; p, T, w) = sum over a, b, c of table[a, b, c, nu] P_a(p) P_b(w) P_c(T)
+
+A series is linear in the table, so the optical depth of a whole path is one weighted sum of its rows; and it is
+smooth, so temperature has an exact derivative.
+"""
+
+import itertools
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.polynomial import chebyshev
+
+from birra._support.arrays import Floats
+from birra._support.progress import progress
+
+
+@dataclass(frozen=True)
+class Axis:
+    """One axis of the series. With `log_offset`, the variable is ln(value + log_offset)."""
+
+    low: float
+    high: float
+    terms: int
+    log_offset: float | None = None
+
+    def reduced(self, value: Floats) -> Floats:
+        """Map to [-1, 1]. Values beyond the axis take its end."""
+        low, high = self.low, self.high
+        if self.log_offset is not None:
+            value, (low, high) = (
+                np.log(value + self.log_offset),
+                np.log(np.array([low, high]) + self.log_offset).tolist(),
+            )
+        return np.asarray(np.clip((2 * value - low - high) / (high - low), -1, 1))
+
+    def basis(self, value: Floats) -> Floats:
+        """The polynomials at each value, along a new last axis."""
+        return chebyshev.chebvander(self.reduced(value), self.terms - 1)
+
+    @property
+    def nodes(self) -> Floats:
+        fraction = (1 + chebyshev.chebpts1(self.terms)) / 2
+        if self.log_offset is None:
+            return self.low + fraction * (self.high - self.low)
+        low, high = self.low + self.log_offset, self.high + self.log_offset
+        nodes: Floats = low * (high / low) ** fraction - self.log_offset
+        return nodes
+
+
+# The offset is near the pressure at which Lorentz and Doppler widths are equal.
+PRESSURE_PA = Axis(0.0, 112000.0, 12, log_offset=4000.0)
+TEMPERATURE_K = Axis(150.0, 340.0, 8)
+WATER_FRACTION = Axis(0.0, 0.07, 3)
+
+
+def tabulate(description: str, cross_section: Callable[[float, float, float], Floats], water_terms: int) -> Floats:
+    """The series (pressure, water, temperature, wavenumber) of a function of Pa, K and the mole fraction of water."""
+    axes = (PRESSURE_PA, Axis(WATER_FRACTION.low, WATER_FRACTION.high, water_terms), TEMPERATURE_K)
+    states = list(itertools.product(*(axis.nodes.tolist() for axis in axes)))
+    rows = []
+    with progress(description, len(states)) as advance:
+        for pressure_pa, water, temperature_k in states:
+            rows.append(cross_section(pressure_pa, temperature_k, water))
+            advance(1)
+    table = np.reshape(rows, (*(axis.terms for axis in axes), -1))
+    for index, axis in enumerate(axes):
+        table = np.moveaxis(np.tensordot(np.linalg.inv(axis.basis(axis.nodes)), table, (1, index)), 0, index)
+    return np.ascontiguousarray(table)
