@@ -1,0 +1,142 @@
+"""What the forward model knows of one band for a whole granule, and of the soundings in a block."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from birra._support.arrays import Bools, Floats, Ints
+from birra._support.errors import refuse
+from birra.forward.instrument import Channel
+from birra.spectroscopy.gases import GASES
+from birra.spectroscopy.grid import DEFAULT_STEP, Grid
+from birra.spectroscopy.sources import Spectroscopy, TableSource
+
+LIGHT_M_S = 299792458.0
+# The model has no value beyond these.
+MAX_SPEED_M_S = 9000.0
+MAX_SHIFT_CM1 = 0.3
+MAX_TEMPERATURE_OFFSET_K = 40.0
+MAX_GRID_POINTS = 100_000
+
+# Grids end on multiples of this, so that granules whose dispersions differ a little share their tables.
+_GRID_MULTIPLE = 256
+
+
+@dataclass(frozen=True)
+class Geometry:
+    """How each sounding sees one band."""
+
+    footprint: Ints  # from 0
+    solar_zenith_deg: Floats
+    view_zenith_deg: Floats
+    stokes: Floats
+    sun_distance_au: Floats
+    approach_m_s: Floats  # of the spacecraft to the ground
+    sun_recession_m_s: Floats
+
+    def usable(self) -> Bools:
+        angles = (self.solar_zenith_deg >= 0) & (self.solar_zenith_deg < 89) & (np.abs(self.view_zenith_deg) < 89)
+        speeds = np.maximum(np.abs(self.approach_m_s), np.abs(self.sun_recession_m_s)) < MAX_SPEED_M_S
+        return np.asarray(angles & speeds & (self.stokes > 0) & (np.abs(self.sun_distance_au - 1) < 0.05))
+
+    @property
+    def doppler(self) -> Floats:
+        """ln(wavenumber) at the instrument minus that at the ground."""
+        return np.asarray(np.log1p(self.approach_m_s / LIGHT_M_S))
+
+    @property
+    def solar_doppler(self) -> Floats:
+        """ln(wavenumber) at the Sun minus that at the ground."""
+        return np.asarray(np.log1p(self.sun_recession_m_s / LIGHT_M_S))
+
+
+@dataclass(frozen=True)
+class Terms:
+    """The unknowns of one spectrum.
+
+    Nonlinear, in this order: a scale for each gas, the shift in cm-1, the temperature offset in K.
+    Linear: reflectivity coefficients in ascending powers, then the baseline.
+    """
+
+    degree: int = 2
+    shift: bool = False
+    temperature: bool = False
+    baseline: bool = False
+
+    @property
+    def nonlinear(self) -> int:
+        return len(GASES) + self.shift + self.temperature
+
+    @property
+    def linear(self) -> int:
+        return self.degree + 1 + self.baseline
+
+    def unpack(self, alpha: Floats) -> tuple[Floats, Floats, Floats]:
+        """Gas scales, shift and temperature offset, along the last axis; zero for what is not fitted."""
+        zero = np.zeros(alpha.shape[:-1])
+        shift = alpha[..., len(GASES)] if self.shift else zero
+        return alpha[..., : len(GASES)], shift, alpha[..., -1] if self.temperature else zero
+
+    def in_range(self, alpha: Floats) -> Bools:
+        scales, shift, offset = self.unpack(alpha)
+        finite = np.isfinite(scales).all(axis=-1)
+        return np.asarray(finite & (np.abs(shift) <= MAX_SHIFT_CM1) & (np.abs(offset) <= MAX_TEMPERATURE_OFFSET_K))
+
+
+@dataclass(frozen=True)
+class Band:
+    """A channel with its spectroscopy on a monochromatic grid."""
+
+    channel: Channel
+    spectroscopy: Spectroscopy
+    terms: Terms = field(default_factory=Terms)
+    grid_step: float = DEFAULT_STEP
+    cross_section_scale: dict[str, float] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        # Refuse spectroscopy that does not cover the window now, before any work.
+        _ = self.sources, self.sun
+
+    @property
+    def max_displacement(self) -> float:
+        """The most that motion and a fitted shift can add to ln(wavenumber)."""
+        return MAX_SPEED_M_S / LIGHT_M_S + MAX_SHIFT_CM1 / self.channel.centre_cm1
+
+    @cached_property
+    def grid(self) -> Grid:
+        margin = np.exp(self.channel.reach + self.max_displacement + 8 * self.grid_step)
+        low, high = self.channel.window_cm1
+        grid = Grid.covering(low / margin, high * margin, self.grid_step, _GRID_MULTIPLE)
+        if grid.count > MAX_GRID_POINTS:
+            points = f"{grid.count:,} points in {self.channel.name}"
+            cause = f"{self.grid_step:g} gives {points}; the limit is {MAX_GRID_POINTS:,}"
+            raise refuse("grid_step", cause, f"Choose a larger step, such as the default {DEFAULT_STEP:g}")
+        return grid
+
+    @cached_property
+    def sources(self) -> list[TableSource]:
+        return [self.spectroscopy.table(gas, self.grid, self.channel.window_cm1) for gas in GASES]
+
+    @cached_property
+    def tables(self) -> list[Floats]:
+        """For each gas, series coefficients (row, wavenumber) in cm2 per molecule."""
+        return [source.load().reshape(-1, self.grid.count) for source in self.sources]
+
+    @cached_property
+    def sun(self) -> Floats:
+        """Irradiance at 1 AU in photons s-1 m-2 um-1."""
+        return self.spectroscopy.sun(self.grid, self.channel.window_cm1)
+
+    @cached_property
+    def mean_sun(self) -> float:
+        return float(self.sun.mean())
+
+    def illumination(self, geometry: Geometry) -> Floats:
+        """The radiance of a white ground with no absorption, which is the unit of the models' output."""
+        cosine = np.cos(np.radians(geometry.solar_zenith_deg))
+        return geometry.stokes * cosine / np.pi * self.mean_sun / geometry.sun_distance_au**2
+
+    def displacement(self, doppler: Floats, shift_cm1: Floats) -> Floats:
+        """What motion and a shift add to ln(wavenumber). A positive shift puts samples above their stated place."""
+        return doppler - shift_cm1 / self.channel.centre_cm1
