@@ -1,0 +1,1 @@
+"""Selecting, screening, grouping, fitting and diagnosing blocks of soundings. Internal."""

@@ -1,0 +1,48 @@
+"""Status codes and flag bits. Their numbers are part of the product format: add to them, never renumber."""
+
+from enum import IntEnum, IntFlag
+
+
+class FitStatus(IntEnum):
+    CONVERGED = 0
+    NO_SOUNDINGS = 1
+    NOT_CONVERGED = 2
+    UNDETERMINED = 3
+
+
+class SoundingStatus(IntEnum):
+    USED = 0
+    L1B_FLAGGED = 1
+    BAD_GEOMETRY = 2
+    NOT_SELECTED = 3
+    NASA_CLOUD_FLAG = 4
+    NO_METEOROLOGY = 5
+    NO_CO2_PRIOR = 6
+    NO_RADIANCE = 7
+    DARK = 8
+    SCREENED_NO_FIT = 9
+    SCREENED_CO2_RATIO = 10
+    SCREENED_H2O_RATIO = 11
+    SCREENED_RESIDUAL = 12
+    SCREENED_OUTLIER = 13
+
+
+class Suspicion(IntFlag):
+    """The screening tests that a sounding failed. Each has a `SoundingStatus` of the same name."""
+
+    NO_FIT = 1
+    CO2_RATIO = 2
+    H2O_RATIO = 4
+    RESIDUAL = 8
+    OUTLIER = 16
+
+
+class Quality(IntFlag):
+    """Why a fit is not good."""
+
+    NOT_RETRIEVED = 1
+    SUSPECT_SOUNDINGS_USED = 2
+    MOSTLY_SCREENED = 4
+    FOOTPRINTS_DISAGREE = 8
+    FAR_FROM_PRIOR = 16
+    LARGE_UNCERTAINTY = 32

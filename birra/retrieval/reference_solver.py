@@ -1,0 +1,71 @@
+"""The reference path: the plain forward model, fitted one group at a time by `birra.varpro.fit`."""
+
+import numpy as np
+
+from birra import varpro
+from birra._support.arrays import Bools, Floats, Ints
+from birra.forward.reference import ReferenceModel
+from birra.retrieval.groups import Groups
+from birra.retrieval.problem import BandProblem, Problem
+from birra.varpro._block import Outcome
+
+
+class _Spectrum:
+    """One spectrum as a dataset of the fit's parameters."""
+
+    def __init__(self, band: BandProblem, row: int) -> None:
+        self._band, self._row = band, row
+        self._model = ReferenceModel(band.band, band.paths, band.geometry, row)
+        size = band.band.channel.size
+        self._y, self._weights = (a[row, :size].astype(float) for a in (band.spectra.measured, band.spectra.weight))
+        self.dataset = varpro.Dataset(self._y, self._evaluate, self._weights)
+
+    def _evaluate(self, alpha: Floats) -> tuple[Floats, Floats]:
+        phi, own = self._model(alpha[self._band.columns])
+        dphi = np.zeros((len(alpha), *phi.shape))
+        dphi[self._band.columns] = own
+        return phi, dphi
+
+    def record(self, alpha: Floats) -> None:
+        """Leave the spectrum's reduction at alpha for the diagnostics."""
+        out, row = self._band.reductions, self._row
+        phi, dphi = (array * self._weights[:, None] for array in self._model(alpha[self._band.columns]))
+        beta = np.linalg.lstsq(phi, self._y * self._weights)[0]
+        columns = np.vstack([self._y * self._weights, dphi @ beta])
+        columns -= (phi @ np.linalg.lstsq(phi, columns.T)[0]).T
+        products = columns @ columns.T
+        out.beta[row], out.cost[row] = beta, products[0, 0]
+        out.gradient[row], out.information[row] = products[0, 1:], products[1:, 1:]
+        out.projected[row] = np.pad(columns, ((0, 0), (0, out.projected.shape[2] - len(phi))))
+
+
+class ReferenceSolver:
+    def __init__(self, problem: Problem, method: str, max_iterations: int) -> None:
+        self._problem, self._method, self._max_iterations = problem, method, max_iterations
+
+    def solve(self, groups: Groups, members: Bools, start: Floats) -> Outcome:
+        converged, singular = np.zeros((2, len(groups)), bool)
+        outcome = Outcome(start.copy(), converged, singular, np.zeros(len(groups), np.int64))
+        for group in np.flatnonzero(groups.count(members)):
+            rows = np.flatnonzero(members & (groups.index == group))
+            spectra = [_Spectrum(band, row) for row in rows.tolist() for band in self._problem.bands]
+            try:
+                datasets = [spectrum.dataset for spectrum in spectra]
+                result = varpro.fit(datasets, start[group], method=self._method, max_iterations=self._max_iterations)
+                for spectrum in spectra:
+                    spectrum.record(result.alpha)
+            except (ValueError, np.linalg.LinAlgError):  # The fit could not start; its status says so.
+                for band in self._problem.bands:
+                    band.reductions.cost[rows] = np.nan
+                continue
+            outcome.alpha[group], outcome.converged[group] = result.alpha, result.success
+            outcome.iterations[group] = result.iterations
+        return outcome
+
+    def response(self, band: int, rows: Ints, alpha: Floats, mixture: Floats) -> Floats:
+        problem, responses = self._problem.bands[band], []
+        for row, state, covariances in zip(rows, alpha, mixture, strict=True):
+            gain = covariances @ problem.reductions.projected[row, 1:] * problem.spectra.weight[row]
+            model = ReferenceModel(problem.band, problem.paths, problem.geometry, row)
+            responses.append(model.response(state, problem.reductions.beta[row], gain[: problem.band.channel.size]))
+        return np.array(responses)

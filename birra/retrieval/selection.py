@@ -1,0 +1,49 @@
+"""Which soundings are worth reading: all that can be decided without a spectrum."""
+
+import numpy as np
+
+from birra._support.arrays import Bools, Ints
+from birra.oco2.block import Soundings
+from birra.retrieval.flags import SoundingStatus
+from birra.retrieval.settings import Selection
+
+# NASA's retrieval also leaves the mixed scenes between these to neither class.
+_LAND_PERCENT, _WATER_PERCENT = 80.0, 20.0
+
+
+def drop(status: Ints, failed: Bools, reason: SoundingStatus) -> None:
+    """Record a reason for the soundings that have none yet."""
+    status[failed & (status == SoundingStatus.USED)] = reason
+
+
+def first_status(soundings: Soundings, selection: Selection, ids: Ints | None) -> Ints:
+    """`SoundingStatus` from the quality flag, the geometry and the user's choices; `ids` are sorted."""
+    status = np.zeros(len(soundings), np.int8)
+    drop(status, soundings.flagged, SoundingStatus.L1B_FLAGGED)
+    placed = (np.abs(soundings.latitude_deg) <= 90) & (np.abs(soundings.altitude_m - 4000) < 5000)
+    for geometry in soundings.geometry.values():
+        drop(status, ~(placed & geometry.usable()), SoundingStatus.BAD_GEOMETRY)
+    drop(status, ~_selected(soundings, selection, ids), SoundingStatus.NOT_SELECTED)
+    return status
+
+
+def _selected(soundings: Soundings, selection: Selection, ids: Ints | None) -> Bools:
+    chosen = next(iter(soundings.geometry.values())).solar_zenith_deg <= selection.max_solar_zenith
+    start, end = selection.time or (None, None)
+    if start:
+        chosen &= soundings.unix_time_s >= start.timestamp()
+    if end:
+        chosen &= soundings.unix_time_s <= end.timestamp()
+    if selection.bbox:
+        west, south, east, north = selection.bbox
+        width = east - west if east >= west else (east - west) % 360  # The box may cross the date line.
+        chosen &= (soundings.longitude_deg - west) % 360 <= width
+        chosen &= (soundings.latitude_deg >= south) & (soundings.latitude_deg <= north)
+    if selection.surface != "any":
+        land = soundings.land_percent
+        chosen &= land >= _LAND_PERCENT if selection.surface == "land" else land <= _WATER_PERCENT
+    if selection.footprints:
+        chosen &= np.isin(soundings.footprint + 1, selection.footprints)
+    if ids is not None:
+        chosen &= ids[np.minimum(np.searchsorted(ids, soundings.id), len(ids) - 1)] == soundings.id
+    return chosen
