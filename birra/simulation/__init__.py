@@ -1,0 +1,1 @@
+"""Making granules whose truth is known. Internal."""
