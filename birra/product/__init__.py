@@ -1,0 +1,1 @@
+"""The NetCDF product: writing, reading, summarizing, comparing and plotting it. Internal."""

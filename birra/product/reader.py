@@ -1,0 +1,109 @@
+"""Reading products back."""
+
+import json
+from collections import Counter
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from birra._support.arrays import AnyArray
+from birra._support.errors import refuse
+from birra._support.hdf5 import LOCK, Hdf5File
+from birra.oco2 import kinds
+from birra.product.variables import FORMAT_VERSION
+from birra.retrieval.flags import FitStatus, SoundingStatus
+
+if TYPE_CHECKING:
+    import xarray
+
+
+def open_product(path: Path) -> Hdf5File:
+    """Open a product in a format that this release knows."""
+    file = kinds.open_as(path, kinds.PRODUCT)
+    version = file.attribute("format_version")
+    if not version.isdigit() or int(version) > FORMAT_VERSION:
+        file.close()
+        if version.isdigit():
+            raise refuse(
+                path, f"it has format version {version}, and this release knows {FORMAT_VERSION}", "Upgrade birra"
+            )
+        raise refuse(path, "this is not a birra product", "Give a file that birra retrieve wrote")
+    return file
+
+
+def open_dataset(path: Path) -> "xarray.Dataset":
+    """A product as xarray sees it; values are read on demand."""
+    import xarray
+
+    open_product(path).close()
+    with LOCK:
+        return xarray.open_dataset(path.absolute(), engine="netcdf4")
+
+
+def recorded(file: Hdf5File, attribute: str) -> dict[str, Any]:
+    """The `configuration` or `inputs` that a product was made with."""
+    try:
+        return dict(json.loads(file.attribute(attribute)))
+    except (ValueError, TypeError):
+        raise file.damaged(f"the attribute {attribute}") from None
+
+
+@dataclass
+class Counts:
+    """What became of a granule's fits and soundings."""
+
+    fits: Counter[str] = field(default_factory=Counter)
+    soundings: Counter[str] = field(default_factory=Counter)
+    good: int = 0
+    good_sum_ppm: float = 0.0
+    converged_sum_ppm: float = 0.0
+
+    @classmethod
+    def of(cls, file: Hdf5File) -> "Counts":
+        counts = cls()
+        counts.add({name: file.need(name)[()] for name in ("status", "sounding_status", "xco2_quality_flag", "xco2")})
+        return counts
+
+    def add(self, rows: dict[str, AnyArray]) -> None:
+        for counter, codes, name in (
+            (self.fits, FitStatus, "status"),
+            (self.soundings, SoundingStatus, "sounding_status"),
+        ):
+            tally = np.bincount(rows[name].astype(np.uint8), minlength=len(codes))
+            counter.update({code.name.lower(): int(tally[code]) for code in codes if tally[code]})
+        good = rows["xco2_quality_flag"] == 0
+        self.good += int(good.sum())
+        self.good_sum_ppm += float(rows["xco2"][good].sum())
+        self.converged_sum_ppm += float(np.nansum(rows["xco2"]))
+
+    def as_json(self) -> dict[str, Any]:
+        return {
+            "fits": self.fits.total(),
+            "converged": self.fits["converged"],
+            "good": self.good,
+            "soundings": self.soundings.total(),
+            "soundings_used": self.soundings["used"],
+            "fit_status": dict(self.fits),
+            "sounding_status": dict(self.soundings),
+        }
+
+    def describe(self) -> dict[str, str]:
+        """Lines of a summary, by heading."""
+
+        def breakdown(counter: Counter[str]) -> str:
+            return f"{counter.total():,}: " + ", ".join(
+                f"{n:,} {name.replace('_', ' ')}" for name, n in counter.most_common()
+            )
+
+        lines = {
+            "soundings": breakdown(self.soundings),
+            "fits": f"{breakdown(self.fits)}; {self.good:,} of good quality",
+        }
+        if self.good:
+            lines["XCO2"] = f"{self.good_sum_ppm / self.good:.2f} ppm, the mean of the good fits"
+        elif self.fits["converged"]:
+            mean = self.converged_sum_ppm / self.fits["converged"]
+            lines["XCO2"] = f"{mean:.2f} ppm, the mean of the converged fits; all are flagged (see xco2_qf_bitflag)"
+        return lines

@@ -1,0 +1,170 @@
+"""Writing the CF NetCDF product as its rows arrive."""
+
+import json
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import netCDF4
+import numpy as np
+
+from birra._support.arrays import AnyArray
+from birra._support.files import atomic_write, unwritable
+from birra._support.hdf5 import LOCK
+from birra._support.version import __version__
+from birra.atmosphere.layers import LEVELS
+from birra.forward.instrument import Channel
+from birra.oco2.bands import FOOTPRINTS
+from birra.product.variables import FORMAT_VERSION, Variable, variables
+from birra.retrieval.settings import Settings
+
+# Each write has a fixed cost, so rows are gathered up to this size.
+_BUFFER_BYTES = 2 << 20
+
+
+@dataclass(frozen=True)
+class Layout:
+    """The shape of one product."""
+
+    settings: Settings
+    channels: Sequence[Channel]
+    frames: slice
+
+    @property
+    def soundings_per_fit(self) -> int:
+        return self.settings.soundings_per_fit
+
+    @cached_property
+    def variables(self) -> Sequence[Variable]:
+        return variables(self.settings)
+
+    @cached_property
+    def sizes(self) -> dict[str, int]:
+        soundings = (self.frames.stop - self.frames.start) * FOOTPRINTS
+        sizes = {
+            "fit": -(-soundings // self.soundings_per_fit),
+            "sounding": soundings,
+            "band": len(self.channels),
+            "coefficient": 1 + max(self.settings.windows.of(channel.name).degree for channel in self.channels),
+            "levels": len(LEVELS),
+            **{f"sample_{channel.name}": channel.size for channel in self.channels},
+        }
+        return {name: size for name, size in sizes.items() if any(name in v.dimensions for v in self.variables)}
+
+
+def provenance(
+    configuration: dict[str, Any], inputs: dict[str, Any], synthetic: bool, simulated: bool
+) -> dict[str, Any]:
+    """The global attributes."""
+    title = "XCO2 retrieved from " + ("simulated" if simulated else "measured") + " OCO spectra"
+    return {
+        "Conventions": "CF-1.8",
+        "title": title + (" with SYNTHETIC spectroscopy" if synthetic else ""),
+        "source": f"birra {__version__}: Beer-Lambert model, generalized variable projection",
+        "history": f"{datetime.now(UTC):%Y-%m-%dT%H:%M:%SZ} written by birra {__version__}",
+        "references": "https://doi.org/10.3390/math11132839",
+        "comment": "Not bias-corrected. Uncertainties cover noise, not scattering or spectroscopy.",
+        "birra_version": __version__,
+        "format_version": np.int32(FORMAT_VERSION),
+        "spectroscopy": "synthetic" if synthetic else "from files",
+        "configuration": json.dumps(configuration),
+        "inputs": json.dumps(inputs),
+    }
+
+
+@contextmanager
+def write_product(
+    path: Path, overwrite: bool, layout: Layout, attributes: dict[str, Any]
+) -> Iterator[Callable[[dict[str, AnyArray]], None]]:
+    """Yield a function that appends rows. The file takes its name only if the context ends well."""
+
+    @contextmanager
+    def library() -> Iterator[None]:
+        try:
+            with LOCK:
+                yield
+        except RuntimeError as error:  # How netCDF4 reports a full disk.
+            raise unwritable(path, error) from None
+
+    pending: list[dict[str, AnyArray]] = []
+    written = dict.fromkeys((variable.name for variable in layout.variables), 0)
+
+    def flush() -> None:
+        for name, start in written.items() if pending else ():
+            values = np.concatenate([rows[name] for rows in pending])
+            with library():
+                dataset[name][start : start + len(values)] = values
+            written[name] += len(values)
+        pending.clear()
+
+    def append(rows: dict[str, AnyArray]) -> None:
+        pending.append(rows)
+        if len(pending) * sum(values.nbytes for values in rows.values()) > _BUFFER_BYTES:
+            flush()
+
+    with atomic_write(path, overwrite) as temporary:
+        with library():
+            # An absolute path, or the library may take a name with a colon for a URL.
+            dataset = netCDF4.Dataset(temporary.absolute(), "w")
+        try:
+            with library():
+                _define(dataset, layout, attributes)
+            yield append
+            flush()
+            with library():
+                dataset.close()
+        except BaseException:
+            with suppress(RuntimeError, OSError), LOCK:
+                dataset.close()
+            raise
+
+
+def _define(dataset: Any, layout: Layout, attributes: dict[str, Any]) -> None:
+    dataset.setncatts(attributes)
+    for name, size in layout.sizes.items():
+        dataset.createDimension(name, size)
+    for variable in layout.variables:
+        # Integers have no fill value, or xarray would open them as floats.
+        fill = np.nan if variable.dtype[0] == "f" else False
+        dataset.createVariable(variable.name, variable.dtype, variable.dimensions, fill_value=fill).setncatts(
+            variable.attributes
+        )
+    dataset["xco2"].ancillary_variables = "xco2_uncertainty xco2_quality_flag xco2_qf_bitflag status"
+
+    channels = layout.channels
+    constants: list[tuple[Variable, Any]] = [
+        (
+            Variable("window_start", ("band",), "wavenumber that the polynomial takes as -1", "cm-1", "f8"),
+            [c.window_cm1[0] for c in channels],
+        ),
+        (
+            Variable("window_end", ("band",), "wavenumber that the polynomial takes as +1", "cm-1", "f8"),
+            [c.window_cm1[1] for c in channels],
+        ),
+    ]
+    if layout.settings.save_spectra:
+        dataset.createDimension("footprints", FOOTPRINTS)
+        for c in channels:
+            axis = Variable(
+                f"wavenumber_{c.name}",
+                ("footprints", f"sample_{c.name}"),
+                "stated wavenumber of each sample",
+                "cm-1",
+                "f8",
+            )
+            constants.append((axis, 1e4 / c.wavelength_um))
+    for variable, values in constants:
+        created = dataset.createVariable(variable.name, variable.dtype, variable.dimensions)
+        created.setncatts(variable.attributes)
+        created[:] = values
+    # CF allows no string as a coordinate variable. xarray still makes one of these characters.
+    labels = np.array([channel.name for channel in channels], "S16")
+    dataset.createDimension("band_name_length", labels.itemsize)
+    names = dataset.createVariable("band", "S1", ("band", "band_name_length"))
+    names[:] = labels.view("S1").reshape(len(labels), -1)
+    names.setncatts({"long_name": "spectral band", "_Encoding": "utf-8"})
+    dataset.set_auto_maskandscale(False)
