@@ -1,0 +1,1 @@
+"""Running granules and batch jobs. Internal, but for `birra.retrieve`."""

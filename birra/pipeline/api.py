@@ -1,0 +1,57 @@
+"""`birra.retrieve`."""
+
+import os
+import tempfile
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    import xarray
+
+PathLike = str | os.PathLike[str]
+
+_SELECTION_FLAGS = ("time", "bbox", "surface", "max_solar_zenith", "min_snr", "footprints")
+
+
+def as_options(flags: dict[str, Any]) -> dict[str, Any]:
+    """Configuration keys from flags or keyword arguments, of which those for selection belong in a section."""
+    # None stands for "not given", except that it turns clipping off.
+    options = {key: value for key, value in flags.items() if value is not None or key == "clip_sigma"}
+    if selection := {key: options.pop(key) for key in _SELECTION_FLAGS if key in options}:
+        options["select"] = {**options.get("select", {}), **selection}
+    return options
+
+
+def retrieve(
+    l1b: PathLike, output: PathLike | None = None, *, config: PathLike | None = None, **options: Any
+) -> "xarray.Dataset":
+    """Retrieve XCO2 from an OCO-2 or OCO-3 L1bSc granule.
+
+    Args:
+        l1b: The granule.
+        output: Where to write the NetCDF product. Without it, no file is kept.
+        config: A YAML file of settings.
+        **options: The flags of `birra retrieve`, such as `met`, `co2_prior`, `lines`, `solar`, `preset`, `mode`,
+            `frames_per_fit`, `band`, `method`, `frames`, `workers` and `overwrite`, or any other configuration key,
+            with a dict for a section. They beat the YAML file, which beats the preset.
+
+    Returns:
+        The product, in memory.
+
+    Raises:
+        BirraError: For bad options or input. A fit that fails is a result, with a `status` that says so.
+    """
+    # Imported here, so that `import birra` stays quick.
+    from birra._support.hdf5 import LOCK
+    from birra.pipeline.config import Config
+    from birra.pipeline.granule import run_granule
+    from birra.pipeline.resolve import resolve
+    from birra.product.reader import open_dataset
+
+    config_file = None if config is None else Path(config)
+    settings = resolve(Config, config_file, as_options(options))
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder) / "xco2.nc" if output is None else Path(output)
+        run_granule(Path(l1b), path, settings, config_file)
+        with LOCK, open_dataset(path) as dataset:
+            return dataset.load()

@@ -1,0 +1,127 @@
+"""Retrieving one granule into one product.
+
+Workers are threads: the kernels and the inflating of chunks run without the interpreter lock, and threads share the
+tables and need no second start-up. The calling thread writes their rows in order.
+"""
+
+import logging
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Executor, Future, ThreadPoolExecutor
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TypeVar
+
+from threadpoolctl import threadpool_limits
+
+from birra._support.files import check_output
+from birra._support.progress import progress
+from birra._support.timing import stage
+from birra.forward.band import Band, Terms
+from birra.forward.instrument import Channel
+from birra.forward.spline_ils import resolved
+from birra.oco2.l1b import Granule
+from birra.pipeline.config import Config
+from birra.pipeline.inputs import Inputs, SpectroscopyChoice, all_files, identities, open_inputs, wanted_ids
+from birra.pipeline.span import SpanWorker
+from birra.product.reader import Counts
+from birra.product.writer import Layout, provenance, write_product
+from birra.retrieval.retriever import Retriever
+from birra.retrieval.settings import Settings
+from birra.spectroscopy.sources import Spectroscopy
+
+_log = logging.getLogger(__name__)
+_T = TypeVar("_T")
+_R = TypeVar("_R")
+
+
+@dataclass(frozen=True)
+class Summary:
+    frames: int
+    counts: Counts
+    synthetic: bool
+
+
+def make_channel(granule: Granule, name: str, settings: Settings) -> Channel:
+    window = settings.windows.of(name)
+    return granule.channel(name, window.samples, window.wavenumbers, window.ils_cut_um)
+
+
+def make_band(channel: Channel, spectroscopy: Spectroscopy, settings: Settings) -> Band:
+    window = settings.windows.of(channel.name)
+    terms = Terms(window.degree, settings.fit_shift, settings.fit_temperature, settings.fit_baseline)
+    return resolved(Band(channel, spectroscopy, terms, settings.grid_step, window.cross_section_scale))
+
+
+def run_granule(l1b: Path, output: Path, config: Config, config_file: Path | None = None) -> Summary:
+    """Whatever can be refused is refused before the work starts."""
+    workers = config.worker_count
+    with stage("set-up"), open_inputs(l1b, config) as inputs, _threads(workers) as pool:
+        ids = wanted_ids(config)
+        named = [path for _, path in inputs.files.by_role] + ([config_file] if config_file else [])
+        check_output(output, True, named, create_folder=False)  # Before any download.
+        choice = SpectroscopyChoice.of(inputs.granule, config)
+        spectroscopy = choice.load()
+        sources = spectroscopy.files
+        every_input = [path for _, path in all_files(inputs.files, sources, config)]
+        check_output(output, config.overwrite, every_input, create_folder=False)
+        channels = pool.map(lambda name: make_channel(inputs.granule, name, config), config.band)
+        bands = list(pool.map(lambda channel: make_band(channel, spectroscopy, config), channels))
+        _announce(inputs, config, choice)
+
+        layout = Layout(config, [band.channel for band in bands], inputs.frames)
+        worker = SpanWorker(inputs, config, ids, layout, Retriever(config, bands, pool.map))
+        spans, counts, frames = worker.spans(workers), Counts(), inputs.frames.stop - inputs.frames.start
+        simulated = bool(inputs.granule.simulated_lines)
+        results = _in_order(pool, worker, spans, ahead=2 * workers)
+        attributes = provenance(
+            config.as_json(), identities(inputs.files, sources, config), spectroscopy.synthetic, simulated
+        )
+        with (
+            write_product(output, config.overwrite, layout, attributes) as append,
+            progress("Retrieving", frames) as advance,
+        ):
+            for span in spans:
+                with stage("waiting"):
+                    rows = next(results)
+                with stage("writing"):
+                    append(rows)
+                    counts.add(rows)
+                advance(span.stop - span.start)
+    return Summary(frames, counts, spectroscopy.synthetic)
+
+
+def _announce(inputs: Inputs, config: Config, choice: SpectroscopyChoice) -> None:
+    if choice.mismatched:
+        message = "%s was simulated with synthetic spectroscopy, which --lines and --solar will not match."
+        _log.warning(message, inputs.files.l1b)
+    if inputs.met is None:
+        _log.warning(
+            "Using a standard atmosphere. Every hPa by which the real surface pressure differs costs about 0.6 ppm, "
+            "so expect XCO2 errors of 10 ppm or more, which the stated uncertainty leaves out."
+        )
+    if inputs.co2_prior is None and config.co2_prior == "auto":
+        _log.info("No L2CPr file for %s: the CO2 prior is a constant for the date.", inputs.files.l1b.name)
+
+
+@contextmanager
+def _threads(count: int) -> Iterator[Executor]:
+    """A pool, with BLAS held to one thread so that the cores are not oversubscribed."""
+    with threadpool_limits(1, "blas"):
+        pool = ThreadPoolExecutor(count, "birra")
+        try:
+            yield pool
+        finally:
+            pool.shutdown(cancel_futures=True)
+
+
+def _in_order(pool: Executor, work: Callable[[_T], _R], items: Iterable[_T], ahead: int) -> Iterator[_R]:
+    """Like `pool.map`, but with a bounded number of results waiting."""
+    pending: deque[Future[_R]] = deque()
+    for item in items:
+        pending.append(pool.submit(work, item))
+        if len(pending) > ahead:
+            yield pending.popleft().result()
+    while pending:
+        yield pending.popleft().result()

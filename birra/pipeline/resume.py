@@ -1,0 +1,51 @@
+"""Whether a product is already what a job would make. Products are their own record: a job keeps no other state."""
+
+import itertools
+import os
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+
+from birra._support.errors import BirraError
+from birra._support.files import unwritable
+from birra.pipeline.config import Config
+from birra.product.reader import Counts, open_product, recorded
+from birra.retrieval.settings import Settings
+
+
+def _decisive(configuration: dict[str, Any]) -> tuple[object, ...]:
+    """What the numbers depend on, files aside. Keys that an older release did not record take their defaults."""
+    settings = Settings.model_validate(
+        {key: configuration[key] for key in Settings.model_fields & configuration.keys()}
+    )
+    prior, ids = configuration.get("co2_prior"), configuration.get("sounding_ids")
+    inline = (value if not isinstance(value, str) else None for value in (prior, ids))
+    return settings.model_dump(mode="json"), configuration.get("frames"), *inline
+
+
+def finished(product: Path, config: Config, inputs: Callable[[], dict[str, Any]]) -> Counts | None:
+    """The counts of a whole product of this configuration and these inputs, which are identified only if need be."""
+    with suppress(BirraError, ValidationError), open_product(product) as file:
+        same = _decisive(recorded(file, "configuration")) == _decisive(config.as_json())
+        if same and recorded(file, "inputs") == inputs():
+            return Counts.of(file)
+    return None
+
+
+def set_aside(path: Path) -> Path | None:
+    """Rename what holds a product's name but cannot be read as one: it may be damaged, or someone else's."""
+    if not path.is_file():
+        return None
+    with suppress(BirraError), open_product(path):
+        return None
+    names = (path.with_name(f"{path.name}.replaced{f'-{n}' if n > 1 else ''}") for n in itertools.count(1))
+    aside = next(name for name in names if not os.path.lexists(name))
+    try:
+        return path.rename(aside)
+    except FileNotFoundError:  # Another run was quicker.
+        return None
+    except OSError as error:
+        raise unwritable(path, error) from None

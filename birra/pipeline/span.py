@@ -1,0 +1,90 @@
+"""One worker's task: read a span of frames, fit it block by block, and return the product's rows."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from birra._support.arrays import AnyArray, Floats, Ints, round_up
+from birra._support.timing import stage
+from birra.atmosphere.profiles import Profiles, co2_by_date_ppm, standard_atmosphere
+from birra.oco2.bands import FOOTPRINTS
+from birra.oco2.block import Block, Soundings
+from birra.pipeline.config import Config
+from birra.pipeline.inputs import Inputs
+from birra.product.rows import Rows
+from birra.product.writer import Layout
+from birra.retrieval.flags import SoundingStatus
+from birra.retrieval.retriever import Retriever
+from birra.retrieval.selection import drop, first_status
+from birra.spectroscopy.gases import CO2
+
+_SPAN_FRAMES, _LONGEST_SPAN_FRAMES = (32, 256), 1024
+_PLAUSIBLE_CO2 = (5e-5, 5e-3)
+
+
+@dataclass(frozen=True)
+class SpanWorker:
+    inputs: Inputs
+    config: Config
+    ids: Ints | None
+    layout: Layout
+    retriever: Retriever
+
+    def spans(self, workers: int) -> list[slice]:
+        """Whole fits and, where possible, whole chunks of the file."""
+        frames, spans = self.inputs.frames, list[slice]()
+        start = frames.start
+        while start < frames.stop:
+            length = 1  # The reference path is slow enough to want the progress bar, and Ctrl-C, after every fit.
+            if self.retriever.tuned:
+                # Spans shrink towards the end, so that the workers finish together.
+                length = int(np.clip((frames.stop - start) / (2 * workers - 1), *_SPAN_FRAMES))
+                length = min(round_up(length, self.inputs.granule.frames_per_chunk), _LONGEST_SPAN_FRAMES)
+            spans.append(slice(start, min(start + round_up(length, self.config.frames_per_fit), frames.stop)))
+            start = spans[-1].stop
+        return spans
+
+    def __call__(self, frames: slice) -> dict[str, AnyArray]:
+        with stage("reading"):
+            soundings = self.inputs.granule.soundings(frames)
+            status = first_status(soundings, self.config.select, self.ids)
+            block = self._read(frames, soundings, status)
+        with stage("writing"):
+            rows = Rows(self.layout, soundings, status, frames.start)
+        if block:
+            # Blocks are filled with usable soundings, however sparse, and never split a fit.
+            usable = np.flatnonzero(status == SoundingStatus.USED)
+            labels = rows.fit_labels[usable]
+            number = np.searchsorted(labels, labels) // (self.config.block_frames * FOOTPRINTS)
+            for part in np.split(usable, np.flatnonzero(np.diff(number)) + 1):
+                results = self.retriever.retrieve(block, part, rows.fit_labels[part])
+                with stage("writing"):
+                    rows.add(results)
+        with stage("writing"):
+            return rows.finish()
+
+    def _read(self, frames: slice, soundings: Soundings, status: Ints) -> Block | None:
+        """Read no more than is needed, noting in `status` who drops out; None when nobody is left."""
+        inputs = self.inputs
+        for kind in {flags.kind for flags in inputs.cloud_flags}:
+            verdicts = np.array([flags.clear(soundings.id) for flags in inputs.cloud_flags if flags.kind is kind])
+            drop(status, verdicts.sum(axis=0) == 0, SoundingStatus.NASA_CLOUD_FLAG)
+        if status.all():
+            return None
+        profiles = inputs.met.profiles(soundings.id) if inputs.met else standard_atmosphere(soundings.altitude_m)
+        drop(status, ~profiles.usable(), SoundingStatus.NO_METEOROLOGY)
+        co2 = self._co2_prior(soundings, profiles)
+        plausible = np.asarray(((co2 > _PLAUSIBLE_CO2[0]) & (co2 < _PLAUSIBLE_CO2[1])).all(axis=1))
+        drop(status, ~plausible, SoundingStatus.NO_CO2_PRIOR)
+        if status.all():
+            return None
+        wanted = status == SoundingStatus.USED
+        radiance = {channel.name: inputs.granule.radiance(channel, frames, wanted) for channel in self.layout.channels}
+        return Block(soundings, profiles, {CO2.name: co2}, radiance)
+
+    def _co2_prior(self, soundings: Soundings, profiles: Profiles) -> Floats:
+        if self.inputs.co2_prior:
+            return self.inputs.co2_prior.mole_fraction(soundings.id)
+        given = self.config.co2_prior
+        ppm = given if isinstance(given, float) else co2_by_date_ppm(soundings.unix_time_s)[:, None]
+        return np.broadcast_to(1e-6 * ppm, profiles.pressure_pa.shape)
