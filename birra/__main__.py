@@ -1,0 +1,6 @@
+"""`python -m birra`."""
+
+from birra.cli import main
+
+if __name__ == "__main__":
+    main()

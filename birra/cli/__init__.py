@@ -1,0 +1,37 @@
+"""The command line: argument parsing and display, nothing else.
+
+Commands import what they need when they run, so that `birra --help` does not wait for numpy or numba.
+"""
+
+import gc
+import os
+import signal
+import sys
+
+from birra._support.errors import BirraError
+
+
+def main() -> None:
+    # birra runs its own threads. This must be set before numpy starts a pool, and worker processes inherit it.
+    for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
+        os.environ.setdefault(variable, "1")
+    # A batch system's request to stop cleans up as Ctrl-C does.
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+
+    # The imports make many objects and little garbage, which the collector would search again and again.
+    gc.set_threshold(100_000)
+
+    from birra.cli import display
+
+    display.start()
+    try:
+        from birra.cli.app import app
+
+        app(prog_name="birra")
+    except KeyboardInterrupt:  # Before typer is there to catch it.
+        sys.exit(130)
+    except BirraError as error:
+        display.error(str(error))
+        sys.exit(2)
+    finally:
+        gc.freeze()  # Every file is closed. Collecting the libraries' objects would only delay the exit.

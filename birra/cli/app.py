@@ -1,0 +1,41 @@
+"""The `birra` command and its subcommands."""
+
+from typing import Annotated
+
+import typer
+
+from birra._support.version import __version__
+from birra.cli import data, examine, retrieve, run, simulate
+
+app = typer.Typer(
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+
+
+def _version(asked: bool) -> None:
+    if asked:
+        print(f"birra {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _birra(
+    version: Annotated[bool, typer.Option("--version", callback=_version, help="Print the version.")] = False,
+) -> None:
+    """XCO2 from OCO-2 spectra by generalized variable projection. Start with: birra demo"""
+
+
+for command in (
+    retrieve.retrieve,
+    run.run,
+    simulate.demo,
+    simulate.simulate,
+    examine.inspect,
+    examine.plot,
+    examine.compare,
+):
+    app.command()(command)
+app.add_typer(data.app, name="data")

@@ -1,0 +1,29 @@
+"""`birra data fetch` and `birra data list`."""
+
+import typer
+
+from birra.cli import display
+
+app = typer.Typer(help="Fetch or list the spectroscopy in the cache.", no_args_is_help=True)
+
+
+@app.command()
+def fetch() -> None:
+    """Download the HITRAN lines and the solar line list now, instead of on first use."""
+    from birra.spectroscopy import download
+
+    display.show({item.name: str(path) for item, path in download.fetch(download.EVERYTHING).items()})
+
+
+@app.command("list")
+def list_() -> None:
+    """Show what the cache holds."""
+    from birra._support import cache
+    from birra.spectroscopy import download
+
+    lines = {"cache": str(cache.cache_dir())}
+    lines |= {item.name: str(item.cached() or "not fetched") for item in download.EVERYTHING}
+    lines |= {kind: f"{count} entries, {size / 1e6:.1f} MB" for kind, (count, size) in cache.usage().items()}
+    display.show(lines)
+    for citation in dict.fromkeys(item.citation for item in download.EVERYTHING):
+        display.say(f"Please cite: {citation}")

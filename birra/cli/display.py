@@ -1,0 +1,75 @@
+"""Results on standard output; messages, and progress bars for a terminal, on standard error."""
+
+import io
+import json
+import logging
+import re
+import sys
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from datetime import UTC, datetime
+
+from birra._support import progress
+
+_log = logging.getLogger("birra")
+
+
+def _printable(text: str) -> str:
+    """File names and attributes are not ours: their control characters must not reach the terminal."""
+    return re.sub(r"[\x00-\x1f\x7f-\x9f]", lambda match: repr(match[0])[1:-1], text)
+
+
+class _Handler(logging.Handler):
+    as_json = False
+
+    def emit(self, record: logging.LogRecord) -> None:
+        level, message = record.levelname.lower(), record.getMessage()
+        if self.as_json:
+            time = datetime.fromtimestamp(record.created, UTC).isoformat(timespec="milliseconds")
+            line = json.dumps({"time": time, "level": level, "message": message, **getattr(record, "fields", {})})
+        else:
+            line = _printable(message if level == "info" else f"{level}: {message}")
+        print(line, file=sys.stderr, flush=True)  # Looked up now, as a progress bar redirects it.
+
+
+_handler = _Handler()
+
+
+def start() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    _log.addHandler(_handler)
+    _log.setLevel(logging.INFO)
+    _log.propagate = False
+    if sys.stderr.isatty():
+        progress.display.set(_progress_bar)
+
+
+def use_json_logs() -> None:
+    _handler.as_json = True
+    progress.display.set(progress.silent)
+
+
+def error(message: str) -> None:
+    _log.error("%s", message)
+
+
+def say(text: str) -> None:
+    print(_printable(text))
+
+
+def show(lines: Mapping[str, str]) -> None:
+    width = max(map(len, lines))
+    for heading, text in lines.items():
+        say(f"{heading:<{width}}  {text}")
+
+
+@contextmanager
+def _progress_bar(description: str, total: int) -> Iterator[progress.Advance]:
+    from rich.console import Console
+    from rich.markup import escape
+    from rich.progress import Progress
+
+    with Progress(console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
+        task = bar.add_task(escape(description), total=total)
+        yield lambda steps: bar.advance(task, steps)

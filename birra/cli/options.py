@@ -1,0 +1,21 @@
+"""Flags that several commands share, and the help panels that group them."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+INPUTS, FIT, SELECTION = "Inputs", "Fit", "Selection"
+
+
+def option(text: str, metavar: str, panel: str | None = None, *names: str) -> Any:
+    return typer.Option(*names, help=text, metavar=metavar, rich_help_panel=panel, show_default=False)
+
+
+Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace what exists.")]
+Assignments = Annotated[list[str] | None, option("Set any configuration key; repeatable.", "KEY=VALUE", None, "--set")]
+Workers = Annotated[int | None, option("Cores to use; all by default.", "N")]
+Picture = Annotated[
+    Path | None, option("A .png, .pdf or .svg; by default a .png beside the product.", "FILE", None, "-o", "--output")
+]
+Product = Annotated[Path, typer.Argument(metavar="OUT.nc", help="A product of birra retrieve.", show_default=False)]

@@ -1,0 +1,107 @@
+"""`birra retrieve`."""
+
+import time
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from birra.cli import display
+from birra.cli.options import FIT, INPUTS, SELECTION, Assignments, Overwrite, Workers, option
+
+
+def retrieve(
+    l1b: Annotated[Path, typer.Argument(metavar="L1B", help="An OCO-2 or OCO-3 L1bSc granule.", show_default=False)],
+    output: Annotated[Path, option("The NetCDF product to write.", "OUT.nc", None, "-o", "--output")],
+    met: Annotated[
+        str | None, option("L2Met or ECMWF file; by default the one beside the granule.", "FILE|standard", INPUTS)
+    ] = None,
+    co2_prior: Annotated[
+        str | None,
+        option("By default the L2CPr file beside the granule, or else a constant for the date.", "FILE|PPM", INPUTS),
+    ] = None,
+    lines: Annotated[
+        list[str] | None, option("HITRAN .par, HAPI or ABSCO file; repeatable. Downloaded by default.", "FILE", INPUTS)
+    ] = None,
+    solar: Annotated[str | None, option("Solar line list or spectrum. Downloaded by default.", "FILE", INPUTS)] = None,
+    config: Annotated[Path | None, option("Settings. Flags beat them, and they beat the preset.", "YAML")] = None,
+    preset: Annotated[
+        str | None, option("default, or paper: unweighted, with no shift, clipping or screening.", "NAME", FIT)
+    ] = None,
+    mode: Annotated[
+        str | None, option("Fit each frame jointly (default), or each sounding alone.", "frame|sounding", FIT)
+    ] = None,
+    frames_per_fit: Annotated[int | None, option("Fit this many frames jointly.", "N", FIT)] = None,
+    band: Annotated[
+        list[str] | None, option("weak_co2 or strong_co2; repeatable. Both by default.", "NAME", FIT)
+    ] = None,
+    method: Annotated[
+        str | None, option("golub-leveque (default) or kaufman; or the slow naive, trf or lm.", "NAME", FIT)
+    ] = None,
+    frames: Annotated[str | None, option("Frames A to B - 1, counted from 0.", "A:B", SELECTION)] = None,
+    times: Annotated[
+        str | None, option("UTC, as in 2020-05-25T04:10:00; either may be empty.", "START,END", SELECTION, "--time")
+    ] = None,
+    bbox: Annotated[str | None, option("A box in degrees.", "W,S,E,N", SELECTION)] = None,
+    surface: Annotated[str | None, option("One kind of surface.", "land|water", SELECTION)] = None,
+    max_solar_zenith: Annotated[float | None, option("85 by default.", "DEGREES", SELECTION)] = None,
+    min_snr: Annotated[float | None, option("In each band; 5 by default.", "SNR", SELECTION)] = None,
+    footprints: Annotated[
+        list[str] | None, option("Some of 1 to 8.", "N,N,...", SELECTION, "--footprints", "--footprint")
+    ] = None,
+    sounding_ids: Annotated[str | None, option("A text file of ids, or the ids.", "FILE|ID,...", SELECTION)] = None,
+    abp: Annotated[str | None, option("Only what NASA's L2ABP calls clear.", "FILE|auto", SELECTION)] = None,
+    idp: Annotated[str | None, option("Only what NASA's L2IDP calls clear.", "FILE|auto", SELECTION)] = None,
+    lite: Annotated[str | None, option("Only what a Lite file calls good.", "FILE|auto", SELECTION)] = None,
+    save_spectra: Annotated[bool, typer.Option("--save-spectra", help="Keep measured and modelled spectra.")] = False,
+    assignments: Assignments = None,
+    workers: Workers = None,
+    overwrite: Overwrite = False,
+    timings: Annotated[bool, typer.Option("--timings", help="Print the time of each stage.")] = False,
+) -> None:
+    """Retrieve XCO2 from one granule."""
+    start = time.perf_counter()
+    from birra._support.timing import stage, stage_seconds
+
+    with stage("imports"):
+        from birra.pipeline import resolve
+        from birra.pipeline.api import as_options
+        from birra.pipeline.config import Config
+        from birra.pipeline.granule import run_granule
+
+    flags = {
+        "met": met,
+        "co2_prior": co2_prior,
+        "lines": lines or None,
+        "solar": solar,
+        "preset": preset,
+        "mode": mode,
+        "frames_per_fit": frames_per_fit,
+        "band": ",".join(band) if band else None,
+        "method": method,
+        "frames": frames,
+        "time": times,
+        "bbox": bbox,
+        "surface": surface,
+        "max_solar_zenith": max_solar_zenith,
+        "min_snr": min_snr,
+        "footprints": ",".join(footprints) if footprints else None,
+        "sounding_ids": sounding_ids,
+        "abp": abp,
+        "idp": idp,
+        "lite": lite,
+        "save_spectra": save_spectra or None,
+        "workers": workers,
+        "overwrite": overwrite or None,
+    }
+    options = resolve.merge(resolve.assignments(assignments or ()), as_options(flags))
+    summary = run_granule(l1b, output, resolve.resolve(Config, config, options), config)
+
+    seconds = time.perf_counter() - start
+    label = {"spectroscopy": "SYNTHETIC: these numbers say nothing of the real atmosphere"} if summary.synthetic else {}
+    pace = {"time": f"{seconds:.1f} s for {summary.frames:,} frames", "product": str(output)}
+    display.show(label | summary.counts.describe() | pace)
+    if timings:
+        display.show(
+            {f"stage {name}": f"{spent:.3f} s" for name, spent in stage_seconds().items() if name != "waiting"}
+        )

@@ -1,0 +1,66 @@
+"""`birra simulate` and `birra demo`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from birra.cli import display
+from birra.cli.options import Overwrite, option
+
+_MOST_FRAMES = 1_000_000
+
+
+def simulate(
+    output: Annotated[Path, typer.Option("-o", "--output", metavar="FOLDER", help="Where to write.")] = Path(
+        "simulated"
+    ),
+    frames: Annotated[int, typer.Option(min=1, max=_MOST_FRAMES, metavar="N", help="An orbit has about 8,000.")] = 64,
+    seed: Annotated[int, typer.Option(min=0, metavar="N", help="The same seed gives the same granule.")] = 0,
+    orbit: Annotated[int, typer.Option(min=1, max=99999, metavar="N", help="Sets names, times and ids.")] = 1,
+    noise: Annotated[bool, typer.Option(help="Add the instrument's noise.")] = True,
+    clouds: Annotated[float, typer.Option(min=0, max=1, metavar="SHARE", help="Footprints with cloud or haze.")] = 0.0,
+    spikes: Annotated[float, typer.Option(min=0, max=1, metavar="SHARE", help="Spectra with a spike.")] = 0.0,
+    plume: Annotated[
+        float, typer.Option(min=0, max=100, metavar="PPM", help="Peak XCO2 of a plume in mid-granule.")
+    ] = 0.0,
+    lines: Annotated[
+        list[Path] | None, option("Real lines or ABSCO tables; repeatable. Synthetic by default.", "FILE")
+    ] = None,
+    solar: Annotated[Path | None, option("A real solar file. Synthetic by default.", "FILE")] = None,
+    compact: Annotated[
+        bool, typer.Option("--compact", help="Let samples share line shapes, for a small file.")
+    ] = False,
+    overwrite: Overwrite = False,
+) -> None:
+    """Write a simulated granule: L1bSc, L2Met, L2CPr and truth files."""
+    from birra.simulation import granule
+    from birra.simulation.scene import Scenario
+    from birra.spectroscopy.sources import Spectroscopy
+
+    spectroscopy = Spectroscopy(lines or [], solar)
+    scenario = Scenario(frames, seed, orbit, noise, clouds, spikes, plume, compact)
+    files = granule.simulate(output, scenario, spectroscopy, overwrite)
+    label = {"spectroscopy": "SYNTHETIC"} if spectroscopy.synthetic else {}
+    display.show(label | {role: str(path) for role, path in files._asdict().items()})
+
+
+def demo(
+    output: Annotated[Path, typer.Option("-o", "--output", metavar="FOLDER", help="Where to write.")] = Path(
+        "birra-demo"
+    ),
+    frames: Annotated[int, typer.Option(min=2, max=10_000, metavar="N", help="Frames to simulate.")] = 48,
+    overwrite: Overwrite = False,
+) -> None:
+    """Simulate a short granule, retrieve it, and show truth beside result. Needs no network."""
+    from birra.pipeline.demo import run_demo
+
+    display.say("Simulating and retrieving with SYNTHETIC spectroscopy. The first run compiles for half a minute.")
+    result, picture = run_demo(output, frames, overwrite)
+    display.say("frame  latitude  true XCO2 (ppm)  retrieved (ppm)  difference")
+    for row in range(0, len(result.fit), max(1, len(result.fit) // 12)):
+        display.say(
+            f"{result.fit[row]:5d}  {result.latitude_deg[row]:8.1f}  {result.reference_ppm[row]:15.2f}  "
+            f"{result.xco2_ppm[row]:7.2f} +- {result.uncertainty_ppm[row]:4.2f}  {result.difference_ppm[row]:+10.2f}"
+        )
+    display.show(result.describe() | {"product": str(result.product), "plot": str(picture)})
