@@ -1,0 +1,61 @@
+"""Time `birra.varpro.fit`, standard errors included, against the number of datasets.
+
+Every dataset has its own length and basis, so none shares a factorization. A log-log slope of 1 is linear growth.
+"""
+
+import time
+
+import numpy as np
+from numpy.typing import NDArray
+from threadpoolctl import threadpool_limits
+
+from birra.varpro import Dataset, fit
+
+Array = NDArray[np.float64]
+
+METHODS = ("golub-leveque", "kaufman")
+COUNTS = (16, 32, 64, 128, 256, 512)
+RATES, START = np.array([0.5, 3.0]), np.array([0.3, 5.0])
+REPEATS = 5
+
+
+def make_dataset(rng: np.random.Generator) -> Dataset:
+    """Two decays and a constant, at 150 to 250 points."""
+    t = np.linspace(0, rng.uniform(6, 10), rng.integers(150, 251))
+
+    def model(alpha: Array) -> tuple[Array, Array]:
+        phi, dphi = np.ones((len(t), 3)), np.zeros((2, len(t), 3))
+        for k, rate in enumerate(alpha):
+            phi[:, k] = np.exp(-rate * t)
+            dphi[k, :, k] = -t * phi[:, k]
+        return phi, dphi
+
+    return Dataset(model(RATES)[0] @ rng.uniform(1, 2, 3) + rng.normal(0, 0.01, len(t)), model)
+
+
+def seconds(datasets: list[Dataset], method: str) -> float:
+    """CPU time, which other work on the machine disturbs less than the wall clock."""
+    start = time.process_time()
+    result = fit(datasets, START, method)
+    if not (result.success and np.isfinite(result.standard_errors).all()):
+        raise SystemExit(f"{method} failed on {len(datasets)} datasets: {result.status.message}")
+    return time.process_time() - start
+
+
+def main() -> None:
+    rng = np.random.default_rng(0)
+    datasets = [make_dataset(rng) for _ in range(max(COUNTS))]
+    seconds(datasets[:2], METHODS[0])  # The first fit imports scipy, whose threads can only then be limited.
+    # Whole rounds are repeated, so that a busy spell on the machine does not fall on one size alone.
+    with threadpool_limits(1):
+        rounds = [[[seconds(datasets[:n], method) for method in METHODS] for n in COUNTS] for _ in range(REPEATS)]
+    times = np.min(rounds, axis=0)
+    print(f"{'datasets':>8}", *(f"{method + ' (ms)':>19}" for method in METHODS))
+    for count, row in zip(COUNTS, times, strict=True):
+        print(f"{count:8}", *(f"{1e3 * value:19.0f}" for value in row))
+    slopes = np.polyfit(np.log(COUNTS), np.log(times), 1)[0]
+    print(f"{'slope':>8}", *(f"{slope:19.2f}" for slope in slopes))
+
+
+if __name__ == "__main__":
+    main()
