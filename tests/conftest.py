@@ -1,0 +1,94 @@
+import logging
+import os
+import shutil
+import signal
+import sys
+from pathlib import Path
+from typing import NamedTuple
+
+import pytest
+from support import ROOT, make_granule
+from threadpoolctl import threadpool_limits
+
+import birra
+from birra.cli import display, main
+from birra.simulation.granule import Simulated
+from birra.spectroscopy.sources import Spectroscopy
+
+
+def pytest_configure(config):
+    """Never the user's own cache. Entries are named by content, so later runs may reuse them."""
+    os.environ["BIRRA_CACHE_DIR"] = str(ROOT / ".pytest_cache" / "birra")
+    os.environ["BIRRA_OFFLINE"] = "1"
+    threadpool_limits(1, "blas")  # Tests run side by side.
+
+
+@pytest.fixture(scope="session")
+def reference_data():
+    folder = Path(os.environ.get("BIRRA_TEST_DATA", ROOT.parent / "shared" / "data")).resolve()
+    if not (folder / "spectroscopy").is_dir():
+        reason = f"no reference data in {folder}; set BIRRA_TEST_DATA"
+        if os.environ.get("CI"):
+            pytest.fail(reason)
+        pytest.skip(reason)
+    return folder
+
+
+@pytest.fixture(scope="session")
+def real(reference_data):
+    """Options that select the real spectroscopy."""
+    folder = reference_data / "spectroscopy"
+    return {"lines": [folder / "co2.par", folder / "h2o.par"], "solar": folder / "old_solar_model_input.h5"}
+
+
+@pytest.fixture(scope="session")
+def real_spectroscopy(real):
+    return Spectroscopy(real["lines"], real["solar"])
+
+
+@pytest.fixture(scope="session")
+def granule(tmp_path_factory):
+    """Six noisy frames with synthetic spectroscopy. Tests that change it take `copy`."""
+    return make_granule(tmp_path_factory.mktemp("granule"))
+
+
+@pytest.fixture(scope="session")
+def clean(granule):
+    return birra.retrieve(granule.l1b)
+
+
+@pytest.fixture
+def copy(granule, tmp_path):
+    (tmp_path / "in").mkdir()
+    return Simulated(*(Path(shutil.copy(path, tmp_path / "in")) for path in granule))
+
+
+class Ran(NamedTuple):
+    code: int
+    out: str
+    err: str
+
+    def refused(self, *words):
+        """Exit status 2 and one line that has all these words."""
+        assert (self.code, self.err.count("\n")) == (2, 1), self
+        assert [word for word in map(str, words) if word not in self.err] == [], self.err
+
+
+@pytest.fixture
+def cli(monkeypatch, capsys, tmp_path):
+    """The command, run in this process and in an empty folder. Any exception that escapes it fails the test."""
+    monkeypatch.chdir(tmp_path)
+    logger, on_sigterm = logging.getLogger("birra"), signal.getsignal(signal.SIGTERM)
+
+    def run(*arguments):
+        monkeypatch.setattr(sys, "argv", ["birra", *map(str, arguments)])
+        monkeypatch.setattr(display._handler, "as_json", False)
+        capsys.readouterr()
+        with pytest.raises(SystemExit) as ending:
+            main()
+        return Ran(ending.value.code, *capsys.readouterr())
+
+    yield run
+    logger.handlers.clear()
+    logger.propagate = True
+    signal.signal(signal.SIGTERM, on_sigterm)

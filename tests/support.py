@@ -1,0 +1,82 @@
+"""Helpers that several test files share."""
+
+import csv
+import sys
+import time
+from dataclasses import replace
+from pathlib import Path
+
+import h5py
+import numpy as np
+
+from birra.simulation.granule import simulate
+from birra.simulation.scene import Scenario
+from birra.spectroscopy.sources import Spectroscopy
+
+ROOT = Path(__file__).parent.parent
+BANDS = ("weak_co2", "strong_co2")
+COMMAND = (sys.executable, "-m", "birra")
+
+
+def make_granule(folder, spectroscopy=None, alter=lambda scene: scene, headers=None, **scenario):
+    scenario = Scenario(**{"frames": 6, "compact": True} | scenario)
+    return simulate(folder, scenario, spectroscopy or Spectroscopy([], None), alter=alter, headers=headers)
+
+
+def with_scales(co2, water):
+    return lambda scene: replace(scene, scales=np.broadcast_to(np.column_stack([co2, water]), scene.scales.shape))
+
+
+def truth(path, column="xco2_ppm"):
+    with path.open() as stream:
+        return np.array([float(row[column]) for row in csv.DictReader(stream)])
+
+
+def only_fit(product):
+    (row,) = np.flatnonzero(product.status == 0)
+    return product.isel(fit=row)
+
+
+def read(path, name):
+    with h5py.File(path) as file:
+        return file[name][()]
+
+
+def put(path, name, values, **layout):
+    with h5py.File(path, "r+") as file:
+        file.pop(name, None)
+        file.create_dataset(name, data=values, **layout)
+
+
+def poke(path, name, place, value):
+    with h5py.File(path, "r+") as file:
+        file[name][place] = value
+
+
+def remove(path, *names):
+    with h5py.File(path, "r+") as file:
+        for name in names:
+            del file[name]
+
+
+def datasets(path):
+    with h5py.File(path) as file:
+        names = []
+        file.visititems(lambda name, item: names.append(name) if isinstance(item, h5py.Dataset) else None)
+        return names
+
+
+def take_frames(path, frames):
+    """Keep these frames of a granule or a companion, in this order."""
+    for name in datasets(path):
+        if not name.startswith(("InstrumentHeader", "Metadata")):
+            put(path, name, read(path, name)[frames])
+
+
+def wait_for(condition, seconds=120):
+    """The limit only ends a hang."""
+    deadline = time.monotonic() + seconds
+    while not (result := condition()):
+        assert time.monotonic() < deadline, "this never happened"
+        time.sleep(0.005)
+    return result

@@ -1,0 +1,83 @@
+"""The commands and examples of the README and the docs run as written, and the references are complete."""
+
+import re
+import shlex
+import shutil
+from pathlib import Path
+
+import pytest
+from support import BANDS, ROOT
+
+from birra.pipeline.config import Config, Job, all_keys
+from birra.pipeline.resolve import resolve
+from birra.product.variables import variables
+from birra.retrieval.flags import FitStatus, Quality, SoundingStatus
+from birra.retrieval.settings import Settings
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def blocks(page, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(encoding="utf-8"), re.DOTALL | re.MULTILINE)
+
+
+def commands(page):
+    """Those that name a file in capitals stand for the user's own data."""
+    lines = (shlex.split(line, comments=True) for block in blocks(page, "sh") for line in block.splitlines())
+    return [words[1:] for words in lines if words[:1] == ["birra"] and "GRANULE.h5" not in words]
+
+
+@pytest.fixture
+def checkout(cli, tmp_path):
+    for folder in ("config", "data_samples"):
+        shutil.copytree(ROOT / folder, tmp_path / folder)
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if commands(page)], ids=lambda page: page.name)
+def test_commands(checkout, cli, page):
+    for words in commands(page):
+        ran = cli(*(match for word in words for match in (sorted(Path().glob(word)) if "*" in word else [word])))
+        assert ran.code == 0, (words, ran.err)
+
+
+def test_yaml_examples(checkout, cli):
+    examples = [block for page in PAGES for block in blocks(page, "yaml")]
+    assert len(examples) >= 2
+    for text in examples:
+        Path("example.yaml").write_text(text, encoding="utf-8")
+        retrieve = "retrieve", *Path().glob("data_samples/*L1bSc*"), "-o", "x.nc", "--overwrite", "--config"
+        assert cli(*(["run"] if "inputs:" in text else retrieve), "example.yaml").code == 0, text
+
+
+@pytest.mark.parametrize(("name", "model"), [("retrieve.yaml", Config), ("job.yaml", Job)])
+def test_the_commented_out_keys_of_the_examples_are_valid(tmp_path, name, model):
+    text, count = re.subn(r"(?m)^( *)# ([a-z_]+: )", r"\1\2", (ROOT / "config" / name).read_text())
+    (tmp_path / name).write_text(text)
+    assert count > 2
+    assert resolve(model, tmp_path / name, {}) != resolve(model, ROOT / "config" / name, {})
+
+
+@pytest.mark.parametrize("page", ["README.md", "docs/product.md"])
+def test_python_examples(checkout, capsys, page):
+    exec("\n".join(blocks(ROOT / page, "python")), {})
+    assert re.search(r"4[01]\d\.\d", capsys.readouterr().out)
+
+
+def test_every_key_is_described():
+    text = (ROOT / "docs" / "configuration.md").read_text(encoding="utf-8")
+    leaves = [key for key in all_keys(Job) if not any(other[:-1] == key for other in all_keys(Job))]
+    assert [key for key in leaves if f"`{key[-1] if key[0] == 'windows' else '.'.join(key)}`" not in text] == []
+
+
+def test_every_variable_and_code_is_described():
+    text = (ROOT / "docs" / "product.md").read_text(encoding="utf-8")
+    everything = Settings(fit_temperature=True, fit_baseline=True, save_spectra=True)
+    names = [re.sub("|".join(BANDS), "BAND", variable.name) for variable in variables(everything)]
+    names += [code.name.lower() for codes in (FitStatus, Quality, SoundingStatus) for code in codes]
+    assert [name for name in names if f"`{name}`" not in text] == []
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links(page):
+    targets = re.findall(r"\]\((?!https?:|#)([^)#]+)", page.read_text(encoding="utf-8"))
+    assert [target for target in targets if not (page.parent / target).exists()] == []

@@ -1,0 +1,68 @@
+"""Error bars and averaging kernels, against what really happens to simulated retrievals."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from support import make_granule, put, read, truth
+
+import birra
+from birra.atmosphere.layers import LEVELS
+
+
+@pytest.fixture(scope="module")
+def noisy(tmp_path_factory):
+    files = make_granule(tmp_path_factory.mktemp("noisy"), frames=2000)
+    return files, truth(files.truth).reshape(-1, 8).mean(axis=1)
+
+
+@pytest.mark.parametrize("preset", ["default", "paper"])
+def test_the_stated_uncertainty_is_the_scatter(noisy, preset):
+    files, expected = noisy
+    product = birra.retrieve(files.l1b, preset=preset)
+    error, stated = product.xco2.values - expected, product.xco2_uncertainty.values
+    assert error.std() == pytest.approx(np.sqrt(np.mean(stated**2)), rel=0.1)
+    assert 0.93 <= np.mean(np.abs(error) < 1.96 * stated) <= 0.97
+    assert np.mean(product.sounding_status != 0) < 0.02
+    assert np.mean(product.xco2_quality_flag) < 0.02
+
+
+def test_a_poor_fit_widens_a_weighted_error_bar_and_a_perfect_one_does_not_narrow_it(copy, clean, tmp_path):
+    silent = birra.retrieve(make_granule(tmp_path, noise=False).l1b)
+    np.testing.assert_allclose(silent.xco2_uncertainty, clean.xco2_uncertainty, rtol=0.03)
+    name = "InstrumentHeader/snr_coef"
+    put(copy.l1b, name, read(copy.l1b, name) / 4)
+    understated = birra.retrieve(copy.l1b, screening=False, clip_sigma=None)
+    np.testing.assert_allclose(understated.reduced_chi2, 16, rtol=0.05)
+    np.testing.assert_allclose(understated.xco2_uncertainty, clean.xco2_uncertainty, rtol=0.03)
+
+
+@pytest.mark.parametrize("preset", ["default", "paper"])
+@pytest.mark.parametrize("levels", [slice(17, 20), slice(4, 8)], ids=["boundary layer", "upper troposphere"])
+def test_the_averaging_kernel_predicts_a_change_of_10_ppm(real, real_spectroscopy, tmp_path, preset, levels):
+    change_ppm = np.zeros(20)
+    change_ppm[levels] = 10
+
+    def alter(scene):
+        sigma = scene.profiles.pressure_pa / scene.profiles.surface_pressure_pa[:, None]
+        return replace(scene, co2_excess=1e-6 * np.interp(sigma, LEVELS, change_ppm))
+
+    before, after = (
+        birra.retrieve(make_granule(tmp_path / name, real_spectroscopy, f, noise=False).l1b, **real, preset=preset)
+        for name, f in (("before", lambda scene: scene), ("after", alter))
+    )
+    predicted = (before.xco2_averaging_kernel * before.pressure_weight).values @ change_ppm
+    np.testing.assert_allclose(after.xco2 - before.xco2, predicted, rtol=0.05)
+
+
+def test_profiles_follow_the_conventions_of_the_lite_files(clean):
+    assert clean.sizes["levels"] == 20
+    assert (clean.pressure_levels.diff("levels") > 0).all()
+    np.testing.assert_allclose(
+        clean.pressure_levels[:, -1], clean.surface_pressure.values.reshape(-1, 8).mean(1), atol=5
+    )
+    np.testing.assert_allclose(clean.pressure_weight.sum("levels"), 1, atol=1e-5)
+    weighted = clean.pressure_weight * clean.co2_profile_apriori
+    np.testing.assert_allclose(weighted.sum("levels"), clean.xco2_apriori, atol=1e-3)
+    # A scaling retrieval finds a scaled prior exactly.
+    np.testing.assert_allclose((weighted * clean.xco2_averaging_kernel).sum("levels"), clean.xco2_apriori, rtol=2e-3)
