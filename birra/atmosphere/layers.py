@@ -4,6 +4,7 @@ Layers lie at fixed fractions of the surface pressure and subdivide the 19 layer
 averaging kernel needs no interpolation.
 """
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -45,17 +46,17 @@ class Layers:
         down, up = (
             np.sin(np.radians(angle, dtype=float))[:, None] ** 2 for angle in (solar_zenith_deg, view_zenith_deg)
         )
-        return 1 / np.sqrt(1 - down * ratio2) + 1 / np.sqrt(1 - up * ratio2)
+        return np.asarray(1 / np.sqrt(1 - down * ratio2) + 1 / np.sqrt(1 - up * ratio2))
 
 
 def surface_gravity_m_s2(latitude_deg: Floats) -> Floats:
     """Somigliana's formula on the WGS 84 ellipsoid."""
     sine2 = np.sin(np.radians(latitude_deg, dtype=float)) ** 2
-    return 9.7803253359 * (1 + 1.93185265241e-3 * sine2) / np.sqrt(1 - 6.69437999013e-3 * sine2)
+    return np.asarray(9.7803253359 * (1 + 1.93185265241e-3 * sine2) / np.sqrt(1 - 6.69437999013e-3 * sine2))
 
 
 def make_layers(
-    profiles: Profiles, mole_fractions: dict[str, Floats], latitude_deg: Floats, altitude_m: Floats
+    profiles: Profiles, mole_fractions: Mapping[str, Floats], latitude_deg: Floats, altitude_m: Floats
 ) -> Layers:
     """Hydrostatic layers. `mole_fractions` of dry air, on the profiles' levels, are for every gas but water."""
     surface = profiles.surface_pressure_pa.astype(float)

@@ -56,7 +56,7 @@ def _mean_anomaly(unix_s: Floats) -> Floats:
 
 def sun_distance_au(unix_s: Floats) -> Floats:
     anomaly = _mean_anomaly(unix_s)
-    return 1 - _ECCENTRICITY * np.cos(anomaly) + _ECCENTRICITY**2 * np.sin(anomaly) ** 2
+    return np.asarray(1 - _ECCENTRICITY * np.cos(anomaly) + _ECCENTRICITY**2 * np.sin(anomaly) ** 2)
 
 
 def sun_recession_m_s(unix_s: Floats, latitude_deg: Floats, zenith_deg: Floats, azimuth_deg: Floats) -> Floats:

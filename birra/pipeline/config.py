@@ -134,7 +134,8 @@ class Job(Config):
     def for_one_granule(self, workers: int) -> Config:
         """The job has already decided that the product is to be replaced."""
         shared = {key: getattr(self, key) for key in Config.model_fields}
-        return Config.model_construct(**shared | {"workers": workers, "overwrite": True})
+        shared.update(workers=workers, overwrite=True)
+        return Config.model_construct(**shared)
 
 
 def all_keys(model: type[Model]) -> list[tuple[str, ...]]:
