@@ -61,8 +61,9 @@ class Job:
                 with suppress(psutil.Error, OSError):
                     process = psutil.Process(int(part.name.split("-")[2]))
                     process.suspend()
-                    if part.read_bytes().startswith(b"\x89HDF"):
-                        return process
+                    with suppress(OSError):  # The file may have taken its final name meanwhile.
+                        if part.read_bytes().startswith(b"\x89HDF"):
+                            return process
                     process.resume()
             return None
 
