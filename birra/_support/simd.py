@@ -1,8 +1,9 @@
-"""A vector of eight float32 values for numba kernels.
+"""Vectors of eight or sixteen float32 values for numba kernels.
 
 LLVM's own vectorizer does not keep a tile of accumulators in registers, which is what small matrix products need.
-These operations are plain LLVM vector instructions, so they compile for any processor. Arrays must be C-contiguous
-float32 and are indexed flat, whatever their shape; nothing checks the index.
+These operations are plain LLVM vector instructions, so they compile for any processor: sixteen values take one
+register with AVX-512, and two or four without. Arrays must be C-contiguous float32 and are indexed flat, whatever their
+shape; nothing checks the index.
 """
 
 import operator
@@ -21,15 +22,16 @@ _INTEGERS = ir.VectorType(ir.IntType(32), LANES)
 
 
 class _VectorType(types.Type):  # type: ignore[misc]
-    def __init__(self) -> None:
-        super().__init__("float32x8")
+    def __init__(self, lanes: int) -> None:
+        self.lanes = lanes
+        super().__init__(f"float32x{lanes}")
 
 
-_VECTOR = _VectorType()
+_VECTOR, _VECTOR16 = _VectorType(LANES), _VectorType(16)
 
 
 def _model(manager: Any, numba_type: Any) -> Any:
-    return models.PrimitiveModel(manager, numba_type, _FLOATS)
+    return models.PrimitiveModel(manager, numba_type, ir.VectorType(ir.FloatType(), numba_type.lanes))
 
 
 register_model(_VectorType)(_model)
@@ -39,19 +41,24 @@ def _is_buffer(array: Any) -> bool:
     return isinstance(array, types.Array) and array.dtype == types.float32 and array.layout == "C"
 
 
+def _alike(first: Any, *others: Any) -> bool:
+    return isinstance(first, _VectorType) and all(other == first for other in others)
+
+
 def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
     return builder.gep(data, [arguments[1]], inbounds=True)
 
 
 def _shuffle(builder: Any, vector: Any, order: list[int], second: Any = None) -> Any:
-    """Lanes 8 to 15 of the order are those of `second`."""
-    return builder.shuffle_vector(vector, second or vector, ir.Constant(_INTEGERS, order))
+    """The lanes of `second` are numbered on from those of `vector`."""
+    mask = ir.Constant(ir.VectorType(ir.IntType(32), len(order)), order)
+    return builder.shuffle_vector(vector, second or vector, mask)
 
 
-def _repeat(builder: Any, scalar: Any) -> Any:
+def _repeat(builder: Any, scalar: Any, lanes: int) -> Any:
     first = builder.insert_element(ir.Constant(_FLOATS, None), scalar, ir.IntType(32)(0))
-    return _shuffle(builder, first, [0] * LANES)
+    return _shuffle(builder, first, [0] * lanes)
 
 
 def _constant(value: float, kind: Any = _FLOATS) -> Any:
@@ -59,27 +66,36 @@ def _constant(value: float, kind: Any = _FLOATS) -> Any:
 
 
 def _multiply_add(builder: Any, a: Any, b: Any, c: Any) -> Any:
-    kind = ir.FunctionType(_FLOATS, [_FLOATS] * 3)
-    return builder.call(cgutils.get_or_insert_function(builder.module, kind, f"llvm.fmuladd.v{LANES}f32"), [a, b, c])
+    kind, name = ir.FunctionType(a.type, [a.type] * 3), f"llvm.fmuladd.v{a.type.count}f32"
+    return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), [a, b, c])
 
 
-def _load(_: Any, array: Any, index: Any) -> Any:
-    """`load(array, i)`: elements i to i + 7."""
+def _loader(kind: _VectorType) -> Any:
+    """`load(array, i)`: the elements from i on."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         address = _address(context, builder, signature, arguments)
-        return builder.load(builder.bitcast(address, _FLOATS.as_pointer()), align=4)
+        return builder.load(builder.bitcast(address, context.get_value_type(kind).as_pointer()), align=4)
 
-    return (_VECTOR(array, types.intp), emit) if _is_buffer(array) else None
+    return intrinsic(lambda _, array, index: (kind(array, types.intp), emit) if _is_buffer(array) else None)
 
 
-def _broadcast(_: Any, array: Any, index: Any) -> Any:
+def _broadcaster(kind: _VectorType) -> Any:
     """`broadcast(array, i)`: element i in every lane."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return _repeat(builder, builder.load(_address(context, builder, signature, arguments)))
+        return _repeat(builder, builder.load(_address(context, builder, signature, arguments)), kind.lanes)
 
-    return (_VECTOR(array, types.intp), emit) if _is_buffer(array) else None
+    return intrinsic(lambda _, array, index: (kind(array, types.intp), emit) if _is_buffer(array) else None)
+
+
+def _splatter(kind: _VectorType) -> Any:
+    """`splat(value)`: a number in every lane."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return _repeat(builder, arguments[0], kind.lanes)
+
+    return intrinsic(lambda _, value: (kind(types.float32), emit))
 
 
 def _store(_: Any, array: Any, index: Any, vector: Any) -> Any:
@@ -87,20 +103,18 @@ def _store(_: Any, array: Any, index: Any, vector: Any) -> Any:
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         address = _address(context, builder, signature, arguments)
-        builder.store(arguments[2], builder.bitcast(address, _FLOATS.as_pointer()), align=4)
+        builder.store(arguments[2], builder.bitcast(address, arguments[2].type.as_pointer()), align=4)
 
-    return (types.void(array, types.intp, _VECTOR), emit) if _is_buffer(array) else None
-
-
-def _splat(_: Any, value: Any) -> Any:
-    """`splat(value)`: a number in every lane."""
-    return _VECTOR(types.float32), lambda context, builder, signature, arguments: _repeat(builder, arguments[0])
+    return (types.void(array, types.intp, vector), emit) if _is_buffer(array) and _alike(vector) else None
 
 
 def _fma(_: Any, a: Any, b: Any, c: Any) -> Any:
     """`fma(a, b, c)`: a b + c."""
-    signature = _VECTOR(_VECTOR, _VECTOR, _VECTOR)
-    return signature, lambda context, builder, signature, arguments: _multiply_add(builder, *arguments)
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return _multiply_add(builder, *arguments)
+
+    return (a(a, b, c), emit) if _alike(a, b, c) else None
 
 
 def _total(_: Any, vector: Any) -> Any:
@@ -108,11 +122,12 @@ def _total(_: Any, vector: Any) -> Any:
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         value = arguments[0]
-        for distance in (4, 2, 1):
-            value = builder.fadd(value, _shuffle(builder, value, [lane ^ distance for lane in range(LANES)]))
+        while half := value.type.count // 2:
+            low, high = (_shuffle(builder, value, list(range(start, start + half))) for start in (0, half))
+            value = builder.fadd(low, high)
         return builder.extract_element(value, ir.IntType(32)(0))
 
-    return types.float32(_VECTOR), emit
+    return (types.float32(vector), emit) if _alike(vector) else None
 
 
 def _transpose(_: Any, rows: Any) -> Any:
@@ -156,15 +171,17 @@ def _exp(_: Any, vector: Any) -> Any:
 
 def _define_operator(symbol: Callable[..., Any], instruction: str) -> None:
     def typer(_: Any, a: Any, b: Any) -> Any:
-        signature = _VECTOR(_VECTOR, _VECTOR)
-        return signature, lambda context, builder, signature, arguments: getattr(builder, instruction)(*arguments)
+        return a(a, b), lambda context, builder, signature, arguments: getattr(builder, instruction)(*arguments)
 
     apply = intrinsic(typer)
-    overload(symbol)(lambda a, b: (lambda a, b: apply(a, b)) if a == b == _VECTOR else None)
+    overload(symbol)(lambda a, b: (lambda a, b: apply(a, b)) if _alike(a, b) else None)
 
 
 _define_operator(operator.add, "fadd")
 _define_operator(operator.mul, "fmul")
 
-load, broadcast, store, splat = intrinsic(_load), intrinsic(_broadcast), intrinsic(_store), intrinsic(_splat)
-fma, total, transpose, exp = intrinsic(_fma), intrinsic(_total), intrinsic(_transpose), intrinsic(_exp)
+load, broadcast, splat = _loader(_VECTOR), _broadcaster(_VECTOR), _splatter(_VECTOR)
+load16, broadcast16, splat16 = _loader(_VECTOR16), _broadcaster(_VECTOR16), _splatter(_VECTOR16)
+store, fma, total = intrinsic(_store), intrinsic(_fma), intrinsic(_total)
+# These two take eight lanes only.
+transpose, exp = intrinsic(_transpose), intrinsic(_exp)

@@ -11,7 +11,7 @@ import numpy as np
 
 from birra._support.arrays import Floats, Ints
 from birra._support.jit import Index, Switch, kernel, subroutine
-from birra._support.simd import broadcast, exp, fma, load, splat, store, total, transpose
+from birra._support.simd import broadcast, broadcast16, exp, fma, load, load16, splat, splat16, store, total, transpose
 from birra.forward.series import Series
 from birra.forward.spline_ils import TAPS, WIDE_FILTER, Banded, Operator
 
@@ -62,23 +62,17 @@ def multiply(
     for block in range(len(right)):
         o, x, y = at + block * out_block, first + starts[block], (block * right.shape[1] + first_tap) * 16
         o1, o2, o3 = o + out_row, o + 2 * out_row, o + 3 * out_row
-        a0 = b0 = a1 = b1 = a2 = b2 = a3 = b3 = splat(0.0)
+        a0 = a1 = a2 = a3 = splat16(0.0)
         if add:
-            a0, b0, a1, b1 = load(out, o), load(out, o + 8), load(out, o1), load(out, o1 + 8)
-            a2, b2, a3, b3 = load(out, o2), load(out, o2 + 8), load(out, o3), load(out, o3 + 8)
+            a0, a1, a2, a3 = load16(out, o), load16(out, o1), load16(out, o2), load16(out, o3)
         for tap in range(taps):
-            a, b = load(right, y + 16 * tap), load(right, y + 16 * tap + 8)
-            value = broadcast(left, x + tap)
-            a0, b0 = fma(value, a, a0), fma(value, b, b0)
-            value = broadcast(left, x + tap + left_row)
-            a1, b1 = fma(value, a, a1), fma(value, b, b1)
-            value = broadcast(left, x + tap + 2 * left_row)
-            a2, b2 = fma(value, a, a2), fma(value, b, b2)
-            value = broadcast(left, x + tap + 3 * left_row)
-            a3, b3 = fma(value, a, a3), fma(value, b, b3)
-        for place, low, high in ((o, a0, b0), (o1, a1, b1), (o2, a2, b2), (o3, a3, b3)):
-            store(out, place, low)
-            store(out, place + 8, high)
+            column = load16(right, y + 16 * tap)
+            a0 = fma(broadcast16(left, x + tap), column, a0)
+            a1 = fma(broadcast16(left, x + tap + left_row), column, a1)
+            a2 = fma(broadcast16(left, x + tap + 2 * left_row), column, a2)
+            a3 = fma(broadcast16(left, x + tap + 3 * left_row), column, a3)
+        for place, sums in ((o, a0), (o1, a1), (o2, a2), (o3, a3)):
+            store(out, place, sums)
 
 
 @subroutine

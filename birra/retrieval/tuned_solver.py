@@ -6,7 +6,7 @@ import numpy as np
 
 from birra._support.arrays import Bools, Floats, Ints
 from birra._support.jit import kernel
-from birra._support.simd import fma, load, splat, store
+from birra._support.simd import fma, load16, splat16, store
 from birra._support.timing import stage
 from birra.forward.kernels import ROWS, multiply
 from birra.forward.series import Series, term_weights, within_range
@@ -82,20 +82,20 @@ def _reduce_series(
                 spectrum, row * m, m, np.intp(16), shares, row * terms, terms, zeros,
                 convolved[s], np.intp(0), terms, np.bool_(False),
             )  # fmt: skip
-        for k in range(0, m, 8):
-            store(out.projected, s * (1 + p) * m + k, load(weight, s * m + k) * load(measured, s * m + k))
+        for k in range(0, m, 16):
+            store(out.projected, s * (1 + p) * m + k, load16(weight, s * m + k) * load16(measured, s * m + k))
         for row in range(1 + p):
             for j in range(degrees):
                 source, power, target = row * m, (footprints[s] * degrees + j) * m, (row * n + j) * m
-                for k in range(0, m, 8):
+                for k in range(0, m, 16):
                     store(
                         columns,
                         target + k,
-                        load(weight, s * m + k) * load(spectrum, source + k) * load(powers, power + k),
+                        load16(weight, s * m + k) * load16(spectrum, source + k) * load16(powers, power + k),
                     )
         if n > degrees:  # The baseline.
-            for k in range(0, m, 8):
-                store(columns, degrees * m + k, load(weight, s * m + k))
+            for k in range(0, m, 16):
+                store(columns, degrees * m + k, load16(weight, s * m + k))
         reduce(columns[0], columns[1:], full_jacobian, out, s)
 
 
@@ -106,12 +106,12 @@ def _gain(
     """The change of the parameter per unit of each sample, times the reflectivity there."""
     p, degrees, m = mixture.shape[1], powers.shape[1], weight.shape[1]
     for index, s in enumerate(rows):
-        for k in range(0, m, 8):
-            gain = reflectivity = splat(0.0)
+        for k in range(0, m, 16):
+            gain = reflectivity = splat16(0.0)
             for j in range(p):
-                gain = fma(splat(mixture[index, j]), load(reduced.projected, (s * (1 + p) + 1 + j) * m + k), gain)
+                gain = fma(splat16(mixture[index, j]), load16(reduced.projected, (s * (1 + p) + 1 + j) * m + k), gain)
             for j in range(degrees):
                 reflectivity = fma(
-                    splat(reduced.beta[s, j]), load(powers, (footprints[s] * degrees + j) * m + k), reflectivity
+                    splat16(reduced.beta[s, j]), load16(powers, (footprints[s] * degrees + j) * m + k), reflectivity
                 )
-            store(out, index * m + k, gain * reflectivity * load(weight, s * m + k))
+            store(out, index * m + k, gain * reflectivity * load16(weight, s * m + k))

@@ -15,7 +15,7 @@ import numpy as np
 
 from birra._support.arrays import Floats
 from birra._support.jit import Index, Switch, kernel, subroutine
-from birra._support.simd import broadcast, fma, load, splat, store, total
+from birra._support.simd import broadcast16, fma, load16, splat16, store, total
 
 # Datasets are padded with zeros to a multiple of this length.
 PADDING = 32
@@ -43,13 +43,11 @@ class Reductions(NamedTuple):
 
 @subroutine
 def _dot(a: Floats, i: int, b: Floats, j: int, m: int) -> float:
-    s0 = s1 = s2 = s3 = splat(0.0)
+    s0 = s1 = splat16(0.0)
     for k in range(0, m, PADDING):
-        s0 = fma(load(a, i + k), load(b, j + k), s0)
-        s1 = fma(load(a, i + k + 8), load(b, j + k + 8), s1)
-        s2 = fma(load(a, i + k + 16), load(b, j + k + 16), s2)
-        s3 = fma(load(a, i + k + 24), load(b, j + k + 24), s3)
-    return float(total((s0 + s1) + (s2 + s3)))
+        s0 = fma(load16(a, i + k), load16(b, j + k), s0)
+        s1 = fma(load16(a, i + k + 16), load16(b, j + k + 16), s1)
+    return float(total(s0 + s1))
 
 
 @subroutine
@@ -57,14 +55,14 @@ def _add_columns(
     target: Floats, at: Index, columns: Floats, first: Index, factors: Floats, m: Index, keep: Switch
 ) -> None:
     """target = (target if keep) + the sum of factors[j] times the columns from `first` on."""
-    for k in range(0, m, 16):
-        s0, s1 = (load(target, at + k), load(target, at + k + 8)) if keep else (splat(0.0), splat(0.0))
+    for k in range(0, m, PADDING):
+        s0, s1 = (load16(target, at + k), load16(target, at + k + 16)) if keep else (splat16(0.0), splat16(0.0))
         for j in range(len(factors)):
-            factor = broadcast(factors, j)
-            s0 = fma(factor, load(columns, first + j * m + k), s0)
-            s1 = fma(factor, load(columns, first + j * m + k + 8), s1)
+            factor = broadcast16(factors, j)
+            s0 = fma(factor, load16(columns, first + j * m + k), s0)
+            s1 = fma(factor, load16(columns, first + j * m + k + 16), s1)
         store(target, at + k, s0)
-        store(target, at + k + 8, s1)
+        store(target, at + k + 16, s1)
 
 
 @subroutine
