@@ -223,17 +223,17 @@ def expand(
 
 @subroutine
 def _add_transposed(out: Floats, at: Index, matrix: Banded, gain: Floats, s: Index) -> None:
-    """Add gain @ matrix. `matrix.values` is laid out (block, sample, tap) here, with taps in multiples of 8."""
+    """Add gain @ matrix. `matrix.values` is laid out (block, sample, tap) here, with taps in multiples of 16."""
     blocks, _, taps = matrix.values.shape
     for block in range(blocks):
         g = s * gain.shape[1] + 16 * block
-        for tap in range(0, taps, 8):
+        for tap in range(0, taps, 16):
             place, x = at + matrix.starts[block] + tap, block * 16 * taps + tap
-            even, odd = splat(0.0), splat(0.0)
+            even, odd = splat16(0.0), splat16(0.0)
             for i in range(0, 16, 2):
-                even = fma(broadcast(gain, g + i), load(matrix.values, x + i * taps), even)
-                odd = fma(broadcast(gain, g + i + 1), load(matrix.values, x + (i + 1) * taps), odd)
-            store(out, place, load(out, place) + (even + odd))
+                even = fma(broadcast16(gain, g + i), load16(matrix.values, x + i * taps), even)
+                odd = fma(broadcast16(gain, g + i + 1), load16(matrix.values, x + (i + 1) * taps), odd)
+            store(out, place, load16(out, place) + (even + odd))
 
 
 @subroutine
@@ -259,7 +259,7 @@ def respond(
 ) -> None:  # fmt: skip
     """For soundings of one footprint, gain . ILS(radiance * component) for each component (1, point and lane, 16)."""
     light, lanes, size, width = work.light, work.lanes, work.light[0].size, out.shape[1]
-    cells, wide = np.empty(work.cells.shape[1] + 8, np.float32), np.empty(lanes.shape[1] + 8, np.float32)
+    cells, wide = np.empty(work.cells.shape[1] + 16, np.float32), np.empty(lanes.shape[1] + 16, np.float32)
     for s in range(first, last):
         row = s % ROWS
         if s == first or row == 0:

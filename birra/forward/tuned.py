@@ -152,7 +152,7 @@ class TunedBand:
 
 def _transpose(matrix: Banded) -> Banded:
     taps = matrix.values.shape[1]
-    padded = np.pad(matrix.values, ((0, 0), (0, round_up(taps, 8) - taps), (0, 0)))
+    padded = np.pad(matrix.values, ((0, 0), (0, round_up(taps, 16) - taps), (0, 0)))
     return Banded(aligned_copy(padded.swapaxes(1, 2)), matrix.starts)
 
 

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from birra._support.arrays import Bools, Floats, Ints
+from birra._support.arrays import Bools, Floats, Ints, aligned_zeros, round_up
 from birra._support.jit import kernel
 from birra._support.simd import fma, load16, splat16, store
 from birra._support.timing import stage
@@ -24,6 +24,7 @@ class TunedSolver:
         count = len(problem.bands[0].spectra.samples)
         self._series = [model.storage(count) for model in models]
         self._centres = [np.full((count, len(band.columns)), np.nan) for band in problem.bands]
+        self._work = [_work(model) for model in models]
 
     def solve(self, groups: Groups, members: Bools, start: Floats) -> _block.Outcome:
         problem = self._problem
@@ -52,7 +53,7 @@ class TunedSolver:
             centres[rows[far]] = alpha[far]
         _reduce_series(
             rows, alpha - centres[rows], model.series, self._series[index], model.powers, band.geometry.footprint,
-            spectra.measured, spectra.weight, self._full_jacobian, band.reductions,
+            spectra.measured, spectra.weight, self._full_jacobian, *self._work[index], band.reductions,
         )  # fmt: skip
 
     def response(self, band: int, rows: Ints, alpha: Floats, mixture: Floats) -> Floats:
@@ -64,17 +65,23 @@ class TunedSolver:
         return model.response(problem.paths, problem.geometry, rows[order], alpha[order], gain)[np.argsort(order)]
 
 
+def _work(model: TunedBand) -> tuple[Floats, Floats]:
+    """Room for one spectrum with its derivatives, and for its basis with theirs. numba would not align them."""
+    terms, samples = model.band.terms, model.layout.samples
+    rows = 1 + terms.nonlinear
+    return aligned_zeros(round_up(rows, ROWS), samples), aligned_zeros(rows, terms.linear, samples)
+
+
 @kernel
 def _reduce_series(
     rows: Ints, deltas: Floats, series: Series, convolved: Floats, powers: Floats, footprints: Ints,
-    measured: Floats, weight: Floats, full_jacobian: bool, out: Reductions,
+    measured: Floats, weight: Floats, full_jacobian: bool, spectrum: Floats, columns: Floats, out: Reductions,
 ) -> None:  # fmt: skip
     """Sum each row's series at `deltas` from its centre, form the weighted basis and its derivatives, and reduce."""
     _, blocks, terms, _ = convolved.shape
     p, n, degrees, m = deltas.shape[1], out.beta.shape[1], powers.shape[1], measured.shape[1]
-    height = (p + ROWS) // ROWS * ROWS
-    shares, spectrum = np.zeros((height, terms), np.float32), np.empty((height, m), np.float32)
-    columns, zeros = np.zeros((1 + p, n, m), np.float32), np.zeros(blocks, np.int64)
+    height = len(spectrum)
+    shares, zeros = np.zeros((height, terms), np.float32), np.zeros(blocks, np.int64)
     for index, s in enumerate(rows):
         term_weights(series, deltas[index], shares)
         for row in range(0, height, ROWS):
