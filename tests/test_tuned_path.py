@@ -75,6 +75,17 @@ def test_steep_albedo_and_ragged_profiles(real, real_spectroscopy, tmp_path):
     assert_agrees(make_granule(tmp_path, real_spectroscopy, alter, frames=3), **real, preset="paper")
 
 
+def test_atmospheres_unlike_any_on_earth(real, real_spectroscopy, tmp_path):
+    """A frame each of hot, cold and saturated air, which the first 32 components miss by 0.1 to 0.2 ppm."""
+
+    def alter(scene):
+        temperature, humidity = scene.profiles.temperature_k.copy(), scene.profiles.specific_humidity.copy()
+        temperature[:8], temperature[8:16], humidity[16:] = 345, 130, 0.055
+        return replace(scene, profiles=replace(scene.profiles, temperature_k=temperature, specific_humidity=humidity))
+
+    assert_agrees(make_granule(tmp_path, real_spectroscopy, alter, frames=3), **real, preset="paper")
+
+
 def instrument(change):
     return {band: change(make_header(band, np.random.default_rng(0))) for band in BANDS}
 

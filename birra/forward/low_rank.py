@@ -10,7 +10,7 @@ from typing import Self
 import numpy as np
 
 from birra._support import cache
-from birra._support.arrays import Floats, round_up
+from birra._support.arrays import Floats, Ints, round_up
 from birra._support.jit import kernel
 from birra.atmosphere.layers import LEVEL_SHARES, make_layers
 from birra.atmosphere.profiles import Profiles, standard_atmosphere
@@ -18,13 +18,15 @@ from birra.forward.band import Band, Geometry
 from birra.forward.paths import COLUMN_UNIT, LayerSeries, Paths
 from birra.spectroscopy.gases import GASES
 
-COMPONENTS = 32
+# Most soundings need fewer than `_ORDINARY` components, which the first `_FIRST` are enough to show.
+_ORDINARY, _FIRST = 24, 32
 # Single layers need other components than whole paths do, for the averaging kernel.
 LAYER_COMPONENTS = 16
 
-_REVISION = 1
+_REVISION = 2
 _ENSEMBLE = 600
-_RANK_STEP = 2
+# Each count of components in use has its own packed copy of them, so counts go in steps.
+_RANK_STEP, _HIGH_RANK_STEP = 2, 32
 
 
 @dataclass(frozen=True)
@@ -35,7 +37,7 @@ class Components:
     spectra: Floats  # (component, wavenumber)
 
     @classmethod
-    def fit(cls, table: Floats, samples: Floats, visibility: Floats, count: int) -> Self:
+    def fit(cls, table: Floats, samples: Floats, visibility: Floats, count: int | None = None) -> Self:
         """The components of a table that best give `samples @ table`, with errors weighted by `visibility`."""
         weighted = table * (visibility / np.sqrt(table.shape[1]))
         space, triangle = np.linalg.qr(weighted.T)
@@ -43,29 +45,39 @@ class Components:
         spectra = directions @ space.T * (np.sqrt(table.shape[1]) / visibility)
         return cls((triangle.T @ directions.T).astype(np.float32), spectra.astype(np.float32))
 
-    def project(self, weights: Floats, tolerance: float, out: Floats) -> int:
-        """Fill `out` (sounding, component), with zeros past what each sounding needs; return the most any needs."""
-        np.matmul(weights.astype(np.float32, copy=False), self.projection, out=out)
-        return round_up(_truncate(out, tolerance**2), _RANK_STEP)
+    def project(self, weights: Floats, tolerance: float) -> Floats:
+        """Coefficients (sounding, component), with zeros past what each sounding needs."""
+        weights = weights.astype(np.float32, copy=False)
+        coefficients = weights @ self.projection[:, :_FIRST]
+        ranks = _truncate(coefficients, tolerance**2)
+        odd = np.flatnonzero(ranks > _ORDINARY)
+        if odd.size:
+            whole = weights[odd] @ self.projection
+            ranks[odd] = _truncate(whole, tolerance**2)
+            coefficients = np.pad(coefficients, ((0, 0), (0, whole.shape[1] - coefficients.shape[1])))
+            coefficients[odd] = whole
+        most = int(ranks.max())
+        return np.asarray(coefficients[:, : round_up(most, _RANK_STEP if most <= _FIRST else _HIGH_RANK_STEP)])
 
 
 @kernel
-def _truncate(coefficients: Floats, allowed: float) -> int:
-    most = 0
-    for row in coefficients:
+def _truncate(coefficients: Floats, allowed: float) -> Ints:
+    """Zero the last of each row, as far as their sum of squares is allowed; return how many each row keeps."""
+    ranks = np.empty(len(coefficients), np.int64)
+    for index, row in enumerate(coefficients):
         rank, left_out = len(row), 0.0
         # However little of a gas there is, its scale needs a slope: the first components always stay.
         while rank > _RANK_STEP and left_out + row[rank - 1] ** 2 <= allowed:
             rank -= 1
             left_out += row[rank] ** 2
             row[rank] = 0
-        most = max(most, rank)
-    return most
+        ranks[index] = rank
+    return ranks
 
 
 def components(band: Band) -> tuple[list[Components], Components]:
     """The components of each gas's paths, and those of the first gas's layers."""
-    key = cache.content_key(_REVISION, COMPONENTS, LAYER_COMPONENTS, *(source.key for source in band.sources))
+    key = cache.content_key(_REVISION, LAYER_COMPONENTS, *(source.key for source in band.sources))
     arrays = cache.cached_arrays(f"components/{key}", lambda: [a for c in _build(band) for a in vars(c).values()])
     *paths, layers = (Components(*arrays[index : index + 2]) for index in range(0, len(arrays), 2))
     return paths, layers
@@ -83,7 +95,7 @@ def _build(band: Band) -> list[Components]:
         # An error in the core of a line that is black even on the thinnest paths does not reach the radiance.
         visibilities.append(1 / (1 + np.maximum(np.quantile(samples @ table, 0.02, axis=0), 0)))
         extremes = [0.01 * wild.weights(gas, rows, no_offset), wild.weights(gas, rows, no_offset, per_kelvin=True) / 10]
-        result.append(Components.fit(table, np.vstack([samples, *extremes]), visibilities[-1], COMPONENTS))
+        result.append(Components.fit(table, np.vstack([samples, *extremes]), visibilities[-1]))
 
     few, units = rows[:100], np.eye(len(tables[0]))
     levels = np.stack([usual.per_layer(0, few, no_offset[few], np.tile(unit, (len(few), 1))) for unit in units])

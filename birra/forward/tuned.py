@@ -114,11 +114,11 @@ class TunedBand:
         if band.terms.temperature:
             slopes = [paths.weights(gas, rows, offset_k, per_kelvin=True) * scales[:, [gas]] for gas in gases]
             jobs += [(gas, len(GASES), slopes[gas], tolerances[1] / 10) for gas in gases]
-        coefficients = np.zeros((len(jobs), len(rows) + kernels.ROWS, low_rank.COMPONENTS), np.float32)
-        ranks = [0] * len(GASES)
-        for job, (gas, _, weights, allowed) in enumerate(jobs):
-            rank = self._components[gas].project(weights, allowed, coefficients[job, : len(rows)])
-            ranks[gas] = max(ranks[gas], rank)
+        projected = [(gas, self._components[gas].project(weights, allowed)) for gas, _, weights, allowed in jobs]
+        ranks = [max(values.shape[1] for of, values in projected if of == gas) for gas in gases]
+        coefficients = np.zeros((len(jobs), len(rows) + kernels.ROWS, max(ranks)), np.float32)
+        for job, (_, values) in enumerate(projected):
+            coefficients[job, : len(rows), : values.shape[1]] = values
         table = np.array([(sum(ranks[:gas]), ranks[gas], depth) for gas, depth, _, _ in jobs])
 
         whole, fraction = np.divmod(band.displacement(geometry.doppler[rows], shift_cm1) / step, 1)
