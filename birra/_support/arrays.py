@@ -1,4 +1,4 @@
-"""Array type names, and row selection for dataclasses of arrays."""
+"""Array type names, and small helpers for selecting rows and laying arrays out."""
 
 import dataclasses
 from typing import Any, TypeVar
@@ -26,6 +26,14 @@ def take(record: _T, rows: Rows) -> _T:
         value = type(value)(**take(vars(value), rows))
     result: _T = value
     return result
+
+
+def locate(ascending: Ints, keys: Ints) -> tuple[Ints, Bools]:
+    """Where each key stands among the ascending ones, and whether it is there. A missing key gets a neighbour."""
+    if not ascending.size:
+        return np.zeros(len(keys), int), np.zeros(len(keys), bool)
+    places = np.minimum(np.searchsorted(ascending, keys), len(ascending) - 1)
+    return places, ascending[places] == keys
 
 
 def round_up(count: int, multiple: int) -> int:

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
-from birra._support.arrays import Bools, Floats, Ints
+from birra._support.arrays import Bools, Floats, Ints, locate
 from birra._support.errors import refuse
 from birra._support.hdf5 import Array
 from birra.atmosphere.profiles import Profiles
@@ -39,11 +39,9 @@ class Companion:
         self._file.close()
 
     def _positions(self, ids: Ints) -> tuple[Ints, Bools]:
-        if not self.ids.size:
-            return np.zeros(0, int), np.zeros(len(ids), bool)
-        places = np.minimum(np.searchsorted(self.ids, ids), len(self.ids) - 1)
-        found = (self.ids[places] == ids) & (ids > 0)
-        return (places if self._order is None else self._order[places])[found], found
+        places, found = locate(self.ids, ids)
+        found &= ids > 0
+        return places[found] if self._order is None else self._order[places[found]], found
 
     def shares_soundings(self, granule_ids: Ints) -> bool:
         if self.kind is kinds.LITE:  # It holds a day's clear soundings, and a short granule may have none.

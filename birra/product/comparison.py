@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from birra._support.arrays import Bools, Floats, Ints
+from birra._support.arrays import Bools, Floats, Ints, locate
 from birra._support.errors import refuse
 from birra._support.files import is_hdf5
 from birra._support.hdf5 import Hdf5File
@@ -71,15 +71,14 @@ def compare(product: Path, reference: Path, good_only: bool = True) -> Compariso
         names = (other.key, "fit_index", "sounding_status", "xco2", "xco2_uncertainty", "xco2_quality_flag", "latitude")
         keys, fit, status, xco2, uncertainty, flag, latitude = (file.need(name)[()] for name in names)
         synthetic = file.attribute("spectroscopy") == "synthetic"
-    if not np.isin(keys, other.keys).any():
+    order = np.argsort(other.keys, kind="stable")
+    rank, found = locate(other.keys[order], keys)
+    if not found.any():
         raise refuse(
             reference, f"it has no sounding in common with {product.name}", "Give a reference of the same orbit"
         )
-    order = np.argsort(other.keys, kind="stable")
-    place = order[np.minimum(np.searchsorted(other.keys[order], keys), len(order) - 1)]
-    matched = (
-        (other.keys[place] == keys) & (status == SoundingStatus.USED) & np.isfinite(xco2[fit] + other.xco2_ppm[place])
-    )
+    place = order[rank]
+    matched = found & (status == SoundingStatus.USED) & np.isfinite(xco2[fit] + other.xco2_ppm[place])
     chosen = matched & (flag[fit] == 0) & other.good[place] if good_only else matched
     if not chosen.any():
         if matched.any():

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from birra._support.arrays import Bools, Ints
+from birra._support.arrays import Bools, Ints, locate
 from birra.oco2.block import Soundings
 from birra.retrieval.flags import SoundingStatus
 from birra.retrieval.settings import Selection
@@ -45,5 +45,5 @@ def _selected(soundings: Soundings, selection: Selection, ids: Ints | None) -> B
     if selection.footprints:
         chosen &= np.isin(soundings.footprint + 1, selection.footprints)
     if ids is not None:
-        chosen &= ids[np.minimum(np.searchsorted(ids, soundings.id), len(ids) - 1)] == soundings.id
+        chosen &= locate(ids, soundings.id)[1]
     return chosen
