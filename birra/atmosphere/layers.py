@@ -40,6 +40,10 @@ class Layers:
     dry_column: Floats
     columns: dict[str, Floats]
 
+    def column_average_ppm(self, gas: str) -> Floats:
+        """Each sounding's column of a gas over that of dry air."""
+        return np.asarray(1e6 * self.columns[gas].sum(axis=1) / self.dry_column.sum(axis=1))
+
     def air_mass(self, solar_zenith_deg: Floats, view_zenith_deg: Floats) -> Floats:
         """Slant over vertical path, down and up, for straight rays through spherical shells."""
         ratio2 = self.radius_ratio**2

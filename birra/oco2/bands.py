@@ -1,12 +1,19 @@
-"""Constants of the OCO-2 and OCO-3 spectrometers."""
+"""Constants, dispersion and noise of the OCO-2 and OCO-3 spectrometers."""
 
 from dataclasses import dataclass
+
+import numpy as np
 
 from birra._support.arrays import Floats
 
 FOOTPRINTS = 8
 SAMPLES = 1016
 FILL = -999999.0
+
+
+def wavelengths_um(dispersion: Floats) -> Floats:
+    """Centres (footprint, sample) from coefficients (footprint, power) in the sample's number, counted from 1."""
+    return np.asarray(np.polynomial.polynomial.polyval(np.arange(1.0, SAMPLES + 1), dispersion.T))
 
 
 @dataclass(frozen=True)

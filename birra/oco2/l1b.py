@@ -11,7 +11,7 @@ from birra._support.hdf5 import Array
 from birra.forward.band import Geometry
 from birra.forward.instrument import Channel
 from birra.oco2 import clock, kinds
-from birra.oco2.bands import DETECTORS, FILL, FOOTPRINTS, SAMPLES
+from birra.oco2.bands import DETECTORS, FILL, FOOTPRINTS, SAMPLES, wavelengths_um
 from birra.oco2.block import Soundings
 
 # Root attributes of a simulated granule: "synthetic", or the names of the files that it was made with.
@@ -185,7 +185,7 @@ class Granule:
         """Sample centres in um, and which are sound. A footprint with no dispersion borrows another's, all bad."""
         dispersion = self._file.need("InstrumentHeader/dispersion_coef_samp", "Metadata/DispersionCoefSamp")
         coefficients = _clean(dispersion.shaped(3, FOOTPRINTS, None)[DETECTORS[band].index])
-        wavelength = np.polynomial.polynomial.polyval(np.arange(1.0, SAMPLES + 1), coefficients.T)
+        wavelength = wavelengths_um(coefficients)
         sound = (wavelength[:, 0] > 1.5) & (wavelength[:, -1] < 2.2) & (np.diff(wavelength) > 0).all(axis=1)
         if not sound.any():
             raise refuse(self.path, f"{dispersion.name} gives no {band} wavelengths in um", "Download the file again")

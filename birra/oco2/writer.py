@@ -13,7 +13,7 @@ from birra._support.arrays import AnyArray, Floats, Ints
 from birra._support.files import atomic_write, unwritable
 from birra.forward.instrument import Channel
 from birra.oco2 import clock
-from birra.oco2.bands import DETECTORS, FILL, FOOTPRINTS, SAMPLES
+from birra.oco2.bands import DETECTORS, FILL, FOOTPRINTS, SAMPLES, wavelengths_um
 from birra.oco2.block import Block
 from birra.oco2.l1b import LINES_ATTRIBUTE, SOLAR_ATTRIBUTE, SYNTHETIC
 
@@ -33,7 +33,7 @@ class Header:
     def channel(self, band: str) -> Channel:
         """The whole detector, with every sample taken as good."""
         detector = DETECTORS[band]
-        wavelength = np.polynomial.polynomial.polyval(np.arange(1.0, SAMPLES + 1), self.dispersion.T)
+        wavelength = wavelengths_um(self.dispersion)
         noise = detector.noise(*np.moveaxis(self.snr_coefficients.astype(float), -1, 0))
         shapes = self.ils_offset_um, self.ils_response, detector.ils_cut_um
         return Channel(band, slice(0, SAMPLES), wavelength, *shapes, np.ones(wavelength.shape, bool), *noise)

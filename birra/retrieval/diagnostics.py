@@ -18,11 +18,6 @@ from birra.varpro._statistics import sigma_of_regression
 Variables = dict[str, AnyArray]
 
 
-def prior_ppm(layers: Layers) -> Floats:
-    """Each sounding's prior column average of the first gas."""
-    return np.asarray(1e6 * layers.columns[GASES[0].name].sum(axis=1) / layers.dry_column.sum(axis=1))
-
-
 @dataclass(frozen=True)
 class Solution:
     """The joint fits of a block. `members` are the soundings of those that converged; the others come out NaN."""

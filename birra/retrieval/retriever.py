@@ -20,7 +20,7 @@ from birra.forward.paths import LayerSeries, Paths
 from birra.forward.tuned import TooSharpError, TunedBand
 from birra.oco2.block import Block
 from birra.retrieval import screening
-from birra.retrieval.diagnostics import Solution, Variables, prior_ppm
+from birra.retrieval.diagnostics import Solution, Variables
 from birra.retrieval.flags import FitStatus, SoundingStatus
 from birra.retrieval.groups import Groups
 from birra.retrieval.problem import BandProblem, Parameters, Problem, Solver
@@ -29,6 +29,7 @@ from birra.retrieval.settings import Settings
 from birra.retrieval.spectra import Spectra
 from birra.retrieval.tuned_solver import TunedSolver
 from birra.retrieval.verdict import Verdict, quality_flags
+from birra.spectroscopy.gases import GASES
 from birra.varpro._block import Outcome
 from birra.varpro._compiled import Reductions
 
@@ -81,7 +82,8 @@ class Retriever:
                 where = chosen.soundings.latitude_deg, chosen.soundings.altitude_m
                 layers = make_layers(chosen.profiles, chosen.mole_fractions, *where)
                 problem = self._problem(block, rows, chosen, layers)
-            solver, prior, surface_pa = self._solver(problem), prior_ppm(layers), chosen.profiles.surface_pressure_pa
+            solver, surface_pa = self._solver(problem), chosen.profiles.surface_pressure_pa
+            prior = layers.column_average_ppm(GASES[0].name)
             status, unclipped = self._usable(problem), problem.samples()
             outcome, verdict = self._fit(problem, solver, fits, status == SoundingStatus.USED, prior)
             verdict.record(status)

@@ -73,12 +73,12 @@ def simulate(
 
 
 def _truth(scene: Scene, first_frame: int, spectroscopy: str) -> dict[str, AnyArray]:
-    layers, count = true_layers(scene), len(scene.soundings)
+    count = len(scene.soundings)
     return {
         "sounding_id": scene.soundings.id,
         "frame": first_frame + np.arange(count) // FOOTPRINTS,
         "footprint": scene.soundings.footprint + 1,
-        "xco2_ppm": (1e6 * layers.columns[CO2.name].sum(axis=1) / layers.dry_column.sum(axis=1)).round(4),
+        "xco2_ppm": true_layers(scene).column_average_ppm(CO2.name).round(4),
         **{f"{gas.name}_scale": scene.scales[:, index].round(7) for index, gas in enumerate(GASES)},
         **{f"albedo_{band}": polynomial[:, 0].round(5) for band, polynomial in scene.albedo.items()},
         "cloud_cover": scene.cloud_cover.round(4),
