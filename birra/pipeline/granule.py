@@ -51,7 +51,7 @@ def make_channel(granule: Granule, name: str, settings: Settings) -> Channel:
 def make_band(channel: Channel, spectroscopy: Spectroscopy, settings: Settings) -> Band:
     window = settings.windows.of(channel.name)
     terms = Terms(window.degree, settings.fit_shift, settings.fit_temperature, settings.fit_baseline)
-    return resolved(Band(channel, spectroscopy, terms, settings.grid_step, window.cross_section_scale))
+    return Band(channel, spectroscopy, terms, settings.grid_step, window.cross_section_scale)
 
 
 def run_granule(l1b: Path, output: Path, config: Config, config_file: Path | None = None) -> Summary:
@@ -67,7 +67,7 @@ def run_granule(l1b: Path, output: Path, config: Config, config_file: Path | Non
         every_input = [path for _, path in all_files(inputs.files, sources, config)]
         check_output(output, config.overwrite, every_input, create_folder=False)
         channels = pool.map(lambda name: make_channel(inputs.granule, name, config), config.band)
-        bands = list(pool.map(lambda channel: make_band(channel, spectroscopy, config), channels))
+        bands = list(pool.map(lambda channel: resolved(make_band(channel, spectroscopy, config)), channels))
         _announce(inputs, config, choice)
 
         layout = Layout(config, [band.channel for band in bands], inputs.frames)
