@@ -14,8 +14,7 @@ and, for residuals of unit variance,
     cov(beta_k, alpha)  = -K_k C
     cov(beta_k, beta_l) = K_k C K_l^T, plus V_k when k = l.
 
-Standard errors therefore cost time linear in the number of datasets. Every function here broadcasts over leading
-axes.
+Standard errors therefore cost time linear in the number of datasets.
 """
 
 import numpy as np
@@ -28,23 +27,20 @@ _SINGULAR = 1e-14
 
 
 def alpha_covariance(information: Array) -> Array:
-    """Invert summed information (..., p, p); the result is NaN where the data do not determine alpha."""
-    p = information.shape[-1]
-    diagonal = np.einsum("...ii->...i", information)
-    sound = np.isfinite(information).all(axis=(-2, -1)) & (diagonal > 0).all(axis=-1)
+    """Invert summed information (p, p); the result is NaN if the data do not determine alpha."""
+    undetermined, diagonal = np.full_like(information, np.nan), information.diagonal()
+    if not (np.isfinite(information).all() and (diagonal > 0).all()):
+        return undetermined
     # Equilibrate, so that the test of rank does not depend on the parameters' units.
-    root = np.sqrt(np.where(sound[..., None], diagonal, 1.0))
-    scale = root[..., :, None] * root[..., None, :]
-    values, vectors = np.linalg.eigh(np.where(sound[..., None, None], information / scale, np.eye(p)))
-    sound = sound & (values > _SINGULAR).all(axis=-1)
-    values = np.where(sound[..., None], values, np.nan)
-    covariance: Array = (vectors / values[..., None, :]) @ vectors.swapaxes(-1, -2) / scale
-    return covariance
+    root = np.sqrt(diagonal)
+    scale = np.outer(root, root)
+    values, vectors = np.linalg.eigh(information / scale)
+    return (vectors / values) @ vectors.T / scale if (values > _SINGULAR).all() else undetermined
 
 
 def beta_variance(basis_covariance: Array, coupling: Array, covariance: Array) -> Array:
-    """Variances (..., n) of one dataset's betas, given cov(alpha), for residuals of unit variance."""
-    variance: Array = np.einsum("...ii->...i", basis_covariance) + ((coupling @ covariance) * coupling).sum(axis=-1)
+    """Variances (n) of one dataset's betas, given cov(alpha), for residuals of unit variance."""
+    variance: Array = basis_covariance.diagonal() + ((coupling @ covariance) * coupling).sum(axis=1)
     return variance
 
 
