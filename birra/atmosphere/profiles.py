@@ -48,6 +48,6 @@ def standard_atmosphere(altitude_m: Floats, levels: int = 72) -> Profiles:
 
 
 def co2_by_date_ppm(unix_time_s: Floats) -> Floats:
-    """A smooth curve within a few ppm of the global mean: 399 ppm at the start of 2015, rising 2.4 ppm a year."""
+    """A smooth curve within a few ppm of the global mean: 399 ppm at the start of 2015, 423.5 ten years on."""
     years = unix_time_s / (365.25 * 86400) + 1970 - 2015
     return np.asarray(399.0 + 2.3 * years + 0.015 * years**2)
