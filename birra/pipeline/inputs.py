@@ -2,7 +2,7 @@
 
 import functools
 import glob
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -112,16 +112,17 @@ class SpectroscopyChoice:
     def mismatched(self) -> bool:
         return bool((self.synthetic_lines and self.lines) or (self.synthetic_sun and self.solar))
 
-    def _downloads(self) -> tuple[Sequence[download.Download], Sequence[download.Download]]:
+    def _downloads(self) -> tuple[download.Download, ...]:
         lines = () if self.lines or self.synthetic_lines else download.LINE_LISTS
-        return lines, () if self.solar or self.synthetic_sun else (download.SOLAR,)
+        return lines if self.solar or self.synthetic_sun else (*lines, download.SOLAR)
 
     def will_download(self) -> bool:
-        return not download.offline() and not all(item.cached() for items in self._downloads() for item in items)
+        return not download.offline() and not all(item.cached() for item in self._downloads())
 
     def load(self) -> Spectroscopy:
-        lines, solar = (list(download.fetch(items).values()) for items in self._downloads())
-        return Spectroscopy(self.lines or lines, self.solar or next(iter(solar), None))
+        paths = download.fetch(self._downloads())
+        solar = paths.pop(download.SOLAR, self.solar)
+        return Spectroscopy(self.lines or list(paths.values()), solar)
 
 
 def wanted_ids(config: Config) -> Ints | None:

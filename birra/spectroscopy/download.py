@@ -6,11 +6,12 @@ import os
 import tempfile
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from http import HTTPStatus
 from pathlib import Path
 
 from birra._support import cache
 from birra._support.errors import BirraError, refuse
-from birra._support.files import atomic_write, reason
+from birra._support.files import atomic_write
 from birra.spectroscopy.gases import GASES, Gas
 from birra.spectroscopy.isotopologues import global_ids
 from birra.spectroscopy.lines import read_lines, uncovered
@@ -23,7 +24,7 @@ _SOLAR_URL = (
     "/input/common/input/solar/old_solar_model_input.h5"
 )
 _SOLAR_SHA256 = "cacea642835c6e8cf4e303e2ca5478e54b7eac426fe214723c44f50ff6b13384"
-_TIMEOUT_S = 60
+_RECORD_CHARACTERS = 160
 # Each CO2 channel of the instrument, with room for the wings of lines outside it.
 _RANGES_CM1 = ((4775, 4925), (6140, 6310))
 
@@ -39,9 +40,11 @@ class Download:
     name: str
     suffix: str
     url: Callable[[], str]
-    check: Callable[[Path], None]
+    # Takes the body and the bytes that it lacks of its declared length. Raises ValueError unless it is the whole file.
+    check: Callable[[bytes, int], None]
     by_hand: str
     citation: str
+    forbidden: str = "Try again later"  # the cure for status 403
 
     def cached(self) -> Path | None:
         for path in sorted((cache.cache_dir() / "downloads").glob(f"{self.name}-*{self.suffix}")):
@@ -50,8 +53,6 @@ class Download:
         return None
 
     def download(self) -> Path:
-        if offline():
-            raise refuse(self.name, "not in the cache, and BIRRA_OFFLINE forbids downloads", self.by_hand)
         with cache.exclusive(self.name):
             return self.cached() or self._receive()  # Another run may have fetched it meanwhile.
 
@@ -59,20 +60,18 @@ class Download:
         return cache.cache_dir() / "downloads" / f"{self.name}-{hashlib.sha256(content).hexdigest()[:16]}{self.suffix}"
 
     def _receive(self) -> Path:
-        import pooch
+        """The file enters the cache only once it is known to be whole."""
+        from birra._support import web  # Slow to import, and most runs download nothing.
 
         url = self.url()
         _log.info("Downloading %s", url)
-        # The file enters the cache only once it is known to be whole.
-        with tempfile.TemporaryDirectory() as folder:
-            received = Path(folder) / f"{self.name}{self.suffix}"
-            try:
-                pooch.HTTPDownloader(timeout=_TIMEOUT_S, chunk_size=1 << 16)(url, str(received), None)
-                self.check(received)
-            except (OSError, ValueError, BirraError) as error:
-                cause = "what it sent is not a line list" if isinstance(error, BirraError) else reason(error)[:200]
-                raise refuse(url, f"the download failed ({cause})", f"Try again later. {self.by_hand}") from None
-            content = received.read_bytes()
+        try:
+            content, missing_bytes = web.get(url)
+            self.check(content, missing_bytes)
+        except (web.WebError, ValueError) as error:
+            forbidden = isinstance(error, web.WebError) and error.status == HTTPStatus.FORBIDDEN
+            cure = self.forbidden if forbidden else "Check the connection, or try again later"
+            raise refuse(url, f"the download failed ({error})", cure) from None
         with atomic_write(self._place(content)) as temporary:
             temporary.write_bytes(content)
         return self._place(content)
@@ -83,10 +82,18 @@ def _hitran(gas: Gas, low_cm1: int, high_cm1: int) -> Download:
         ids = ",".join(map(str, global_ids(gas.hitran_molecule)))
         return f"{os.environ.get('BIRRA_HITRAN_URL', _HITRAN_URL)}?iso_ids_list={ids}&numin={low_cm1}&numax={high_cm1}"
 
-    def check(path: Path) -> None:
-        # The service gives no checksum, but its lines come in order: a cut list ends early or in mid-record.
-        lines = read_lines(path)
-        whole = len(path.read_bytes().splitlines()[-1]) >= 160
+    def check(content: bytes, missing_bytes: int) -> None:
+        with tempfile.TemporaryDirectory() as folder:
+            received = Path(folder) / "received.par"
+            received.write_bytes(content)
+            try:
+                lines = read_lines(received)
+            except BirraError:
+                raise ValueError("what it sent is not a whole line list") from None
+        # The service declares its length as if records ended in CR LF, and ends them in LF: one byte a record less.
+        # It gives no checksum, but its lines come in order: a cut list ends early or in mid-record.
+        as_declared = missing_bytes == 0 or len(content) == missing_bytes * (_RECORD_CHARACTERS + 1)
+        whole = as_declared and len(content.splitlines()[-1]) >= _RECORD_CHARACTERS
         if not whole or uncovered(lines, low_cm1, high_cm1) or (lines.molecule != gas.hitran_molecule).any():
             raise ValueError("the line list is incomplete")
 
@@ -96,15 +103,16 @@ def _hitran(gas: Gas, low_cm1: int, high_cm1: int) -> Download:
         ".par",
         url,
         check,
-        f"To do it by hand, save the CO2 and H2O lines of {ranges} cm-1 from https://hitran.org as .par files "
+        f"save the CO2 and H2O lines of {ranges} cm-1, with all isotopologues, from https://hitran.org as .par files "
         "and give each with --lines",
         "the HITRAN molecular spectroscopic database (Gordon et al., J. Quant. Spectrosc. Radiat. Transfer), "
         "in the edition named at https://hitran.org",
+        "This means that HITRAN's daily limit of queries is used up, so try again tomorrow",
     )
 
 
-def _check_solar(path: Path) -> None:
-    if hashlib.sha256(path.read_bytes()).hexdigest() != _SOLAR_SHA256:
+def _check_solar(content: bytes, missing_bytes: int) -> None:
+    if hashlib.sha256(content).hexdigest() != _SOLAR_SHA256:
         raise ValueError("its checksum is wrong")
 
 
@@ -114,7 +122,7 @@ SOLAR = Download(
     ".h5",
     lambda: os.environ.get("BIRRA_SOLAR_URL", _SOLAR_URL),
     _check_solar,
-    f"To do it by hand, save {_SOLAR_URL} and give it with --solar",
+    f"save {_SOLAR_URL} and give it with --solar",
     "G. C. Toon's solar line list (JPL), as distributed with NASA's RtRetrievalFramework",
 )
 EVERYTHING = (*LINE_LISTS, SOLAR)
@@ -122,11 +130,22 @@ EVERYTHING = (*LINE_LISTS, SOLAR)
 
 def fetch(items: Iterable[Download]) -> dict[Download, Path]:
     """The cached files. Each source that had to be downloaded asks once to be cited."""
-    paths, cited = {}, set()
-    for item in items:
-        cached = item.cached()
-        paths[item] = cached or item.download()
-        if not cached and item.citation not in cited:
+    found = {item: item.cached() for item in items}
+    missing, cited = [item for item, path in found.items() if path is None], set()
+    if missing and offline():
+        raise _lacking(missing, "BIRRA_OFFLINE forbids downloads. Run birra data fetch without it.")
+    for done, item in enumerate(missing):
+        try:
+            found[item] = item.download()
+        except BirraError as error:
+            raise _lacking(missing[done:], str(error)) from None
+        if item.citation not in cited:
             cited.add(item.citation)
             _log.info("Please cite: %s", item.citation)
-    return paths
+    return {item: path for item, path in found.items() if path}
+
+
+def _lacking(items: list[Download], why: str) -> BirraError:
+    """Name all that is missing at once: someone without a connection has to fetch it on another machine."""
+    names, steps = ", ".join(item.name for item in items), "; ".join(dict.fromkeys(item.by_hand for item in items))
+    return BirraError(f"{why} The cache in {cache.cache_dir()} lacks {names}. To do it by hand, {steps}.")
