@@ -8,6 +8,7 @@ import os
 import zlib
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
+from contextvars import ContextVar
 from pathlib import Path
 
 import numpy as np
@@ -20,6 +21,7 @@ from birra._support.files import atomic_write
 _log = logging.getLogger(__name__)
 _CHECKSUM_BYTES = 4
 _LOCK_WAIT_S = 300
+_bypassed = ContextVar("bypassed", default=False)
 
 
 def cache_dir() -> Path:
@@ -57,6 +59,8 @@ def store(name: str, payload: bytes) -> None:
 
 def cached_arrays(name: str, build: Callable[[], list[AnyArray]]) -> list[AnyArray]:
     """Load the arrays of an entry, building it first if need be."""
+    if _bypassed.get():
+        return build()
     payload = load(name)
     if payload is None:
         with exclusive(name):
@@ -72,6 +76,16 @@ def cached_arrays(name: str, build: Callable[[], list[AnyArray]]) -> list[AnyArr
     while stream.tell() < len(payload):
         arrays.append(np.load(stream))
     return arrays
+
+
+@contextmanager
+def arrays_bypassed() -> Iterator[None]:
+    """Build this thread's arrays afresh and keep none of them."""
+    token = _bypassed.set(True)
+    try:
+        yield
+    finally:
+        _bypassed.reset(token)
 
 
 @contextmanager

@@ -7,7 +7,9 @@ and prefers to write beside the source. This one is keyed by the content of ever
 import functools
 import pickle
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -15,7 +17,9 @@ import numba
 import numpy as np
 from numba.core import serialize
 from numba.core.compiler import CompileResult
+from numba.core.registry import cpu_target
 from numba.core.runtime import rtsys
+from numba.extending import register_jitable
 
 from birra._support import cache
 
@@ -26,25 +30,53 @@ Switch = bool | np.bool_
 _F = TypeVar("_F", bound=Callable[..., Any])
 
 # Reordering lets loops vectorize. NaN and infinity keep their meaning: kernels test for them.
+# It also means that no kernel may count on the rounding of a sum, as in (x + big) - big or a compensated sum.
 _OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"contract", "reassoc", "nsz", "arcp"}}
+_interpreting = ContextVar("interpreting", default=False)
 
 
 def kernel(function: _F) -> _F:
     """Compile a function that Python calls. It runs without the interpreter lock."""
     dispatcher = numba.njit(**_OPTIONS)(function)
     dispatcher._cache = _MachineCode(f"{function.__module__}.{function.__qualname__}")
-    return cast(_F, dispatcher)
+
+    @functools.wraps(function)
+    def call(*arguments: Any) -> Any:
+        return (function if _interpreting.get() else dispatcher)(*arguments)
+
+    return cast(_F, call)
 
 
 def subroutine(function: _F) -> _F:
     """Compile a function that only kernels call; it is cached as part of them."""
-    return cast(_F, numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)(function))
+    return cast(_F, register_jitable(no_cfunc_wrapper=True, **_OPTIONS)(function))
+
+
+@contextmanager
+def interpreted() -> Iterator[None]:
+    """Run this thread's kernels as plain Python on numpy values. Those with explicit vectors cannot be."""
+    token = _interpreting.set(True)
+    try:
+        yield
+    finally:
+        _interpreting.reset(token)
+
+
+def _target() -> tuple[str, str, str]:
+    """The system, the processor and its features that numba compiles for."""
+    return cast(tuple[str, str, str], cpu_target.target_context.codegen().magic_tuple())
+
+
+def processor() -> str:
+    return _target()[1]
 
 
 @functools.cache
-def _source_key() -> str:
+def machine_key() -> str:
+    """A digest of all that the machine code depends on."""
     sources = (path.read_bytes() for path in sorted(Path(__file__).parent.parent.rglob("*.py")))
-    return cache.content_key(*(text for text in sources if b"_support.jit" in text or b"numba" in text))
+    kernels = (text for text in sources if b"_support.jit" in text or b"numba" in text)
+    return cache.content_key(*kernels, _target(), numba.__version__, sys.version)
 
 
 class _MachineCode:
@@ -55,12 +87,11 @@ class _MachineCode:
     def __init__(self, name: str) -> None:
         self._name = name
 
-    def _entry(self, signature: object, codegen: Any) -> str:
-        key = cache.content_key(_source_key(), str(signature), codegen.magic_tuple(), numba.__version__, sys.version)
-        return f"compiled/{self._name}-{key}"
+    def _entry(self, signature: object) -> str:
+        return f"compiled/{self._name}-{cache.content_key(machine_key(), str(signature))}"
 
     def load_overload(self, signature: object, context: Any) -> Any:
-        payload = cache.load(self._entry(signature, context.codegen()))
+        payload = cache.load(self._entry(signature))
         if payload is None:
             return None
         # Machine code needs only the runtime. numba would load its whole compiler here, which takes 0.4 s.
@@ -69,7 +100,7 @@ class _MachineCode:
 
     def save_overload(self, signature: object, result: Any) -> None:
         if not result.library.has_dynamic_globals:
-            cache.store(self._entry(signature, result.codegen), serialize.dumps(result._reduce()))
+            cache.store(self._entry(signature), serialize.dumps(result._reduce()))
 
     def flush(self) -> None:
         """Entries are named by content, so none goes stale."""

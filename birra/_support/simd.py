@@ -148,7 +148,10 @@ def _transpose(_: Any, rows: Any) -> Any:
 
 
 def _exp(_: Any, vector: Any) -> Any:
-    """`exp(vector)`, good to 3e-7. Arguments are held within [-50, 30], so that products are never subnormal."""
+    """`exp(vector)`, good to 3e-7 (1 + |x|).
+
+    Arguments are held within [-50, 30], so that products are never subnormal.
+    """
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         x = arguments[0]
@@ -157,13 +160,15 @@ def _exp(_: Any, vector: Any) -> Any:
         # exp(x) = 2^n exp(r). Adding 1.5 * 2^23 rounds x / ln 2 and leaves n in the low bits.
         rounder = _constant(12582912.0)
         shifted = _multiply_add(builder, x, _constant(1.4426950408889634), rounder)
-        r = _multiply_add(builder, builder.fsub(shifted, rounder), _constant(-0.6931471805599453), x)
+        # n is taken from those bits as an integer: fast-math may turn (y + rounder) - rounder back into y.
+        n = builder.sub(builder.bitcast(shifted, _INTEGERS), builder.bitcast(rounder, _INTEGERS))
+        r = _multiply_add(builder, builder.sitofp(n, _FLOATS), _constant(-0.6931471805599453), x)
         # The series to r^6, in pairs of terms: Horner's chain would leave the processor waiting.
         square = builder.fmul(r, r)
         series = _constant(1 / 720)
         for even, odd in ((1 / 24, 1 / 120), (1 / 2, 1 / 6), (1.0, 1.0)):
             series = _multiply_add(builder, series, square, _multiply_add(builder, r, _constant(odd), _constant(even)))
-        exponent = builder.shl(builder.bitcast(shifted, _INTEGERS), _constant(23, _INTEGERS))
+        exponent = builder.shl(n, _constant(23, _INTEGERS))
         return builder.bitcast(builder.add(builder.bitcast(series, _INTEGERS), exponent), _FLOATS)
 
     return _VECTOR(_VECTOR), emit

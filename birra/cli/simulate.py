@@ -34,12 +34,14 @@ def simulate(
     overwrite: Overwrite = False,
 ) -> None:
     """Write a simulated granule: L1bSc, L2Met, L2CPr and truth files."""
+    from birra.retrieval.self_check import require_tuned_path
     from birra.simulation import granule
     from birra.simulation.scene import Scenario
     from birra.spectroscopy.sources import Spectroscopy
 
     spectroscopy = Spectroscopy(lines or [], solar)
     scenario = Scenario(frames, seed, orbit, noise, clouds, spikes, plume, compact)
+    require_tuned_path()
     files = granule.simulate(output, scenario, spectroscopy, overwrite)
     label = {"spectroscopy": "SYNTHETIC"} if spectroscopy.synthetic else {}
     display.show(label | {role: str(path) for role, path in files._asdict().items()})

@@ -9,6 +9,7 @@ from birra.pipeline.granule import run_granule
 from birra.product.comparison import Comparison, compare
 from birra.product.figures import save
 from birra.product.plots import plot_comparison
+from birra.retrieval.self_check import require_tuned_path
 from birra.simulation.granule import simulate
 from birra.simulation.scene import Scenario
 from birra.spectroscopy.sources import Spectroscopy
@@ -25,6 +26,7 @@ def run_demo(folder: Path, frames: int, overwrite: bool) -> tuple[Comparison, Pa
     overwrite = overwrite or (marker.is_file() and marker.read_bytes() == _NOTE.encode())
     for path in (product, picture):
         check_output(path, overwrite)
+    require_tuned_path()
     files = simulate(folder, Scenario(frames), Spectroscopy([], None), overwrite)
     if not marker.exists():
         marker.write_bytes(_NOTE.encode())

@@ -28,6 +28,7 @@ from birra.pipeline.span import SpanWorker
 from birra.product.reader import Counts
 from birra.product.writer import Layout, provenance, write_product
 from birra.retrieval.retriever import Retriever
+from birra.retrieval.self_check import trusted
 from birra.retrieval.settings import Settings
 from birra.spectroscopy.sources import Spectroscopy
 
@@ -66,12 +67,13 @@ def run_granule(l1b: Path, output: Path, config: Config, config_file: Path | Non
         sources = spectroscopy.files
         every_input = [path for _, path in all_files(inputs.files, sources, config)]
         check_output(output, config.overwrite, every_input, create_folder=False)
+        settings = trusted(config)
         channels = pool.map(lambda name: make_channel(inputs.granule, name, config), config.band)
         bands = list(pool.map(lambda channel: resolved(make_band(channel, spectroscopy, config)), channels))
         _announce(inputs, config, choice)
 
         layout = Layout(config, [band.channel for band in bands], inputs.frames)
-        worker = SpanWorker(inputs, config, ids, layout, Retriever(config, bands, pool.map))
+        worker = SpanWorker(inputs, config, ids, layout, Retriever(settings, bands, pool.map))
         spans, counts, frames = worker.spans(workers), Counts(), inputs.frames.stop - inputs.frames.start
         simulated = bool(inputs.granule.simulated_lines)
         results = _in_order(pool, worker, spans, ahead=2 * workers)

@@ -35,7 +35,6 @@ from birra.varpro._compiled import Reductions
 
 _log = logging.getLogger(__name__)
 
-_BLOCK_METHODS = ("golub-leveque", "kaufman")
 _CLIPPING_PASSES = 3
 # A spectrum needs this share of its footprint's good samples, and this many more than it has unknowns.
 _FEWEST_SHARE, _FEWEST_SPARE = 0.25, 10
@@ -58,7 +57,7 @@ class Retriever:
         self._settings, self._bands, self._parameters = settings, bands, Parameters(bands)
         self._scratch = Scratch()
         self._tuned: list[TunedBand] = []
-        if settings.engine == "tuned" and settings.method in _BLOCK_METHODS:
+        if settings.wants_tuned_path:
             try:
                 self._tuned = [TunedBand(band, each=each) for band in bands]
             except TooSharpError:

@@ -187,6 +187,10 @@ class Settings(Model):
     def soundings_per_fit(self) -> int:
         return 1 if self.mode == "sounding" else FOOTPRINTS * self.frames_per_fit
 
+    @property
+    def wants_tuned_path(self) -> bool:
+        return self.engine == "tuned" and self.method in ("golub-leveque", "kaufman")
+
 
 PRESETS: dict[str, dict[str, Any]] = {
     "default": {},

@@ -115,7 +115,7 @@ def _sums(measured: Floats, inverse_noise: Floats, weight: Floats, projected: Fl
         count = y1 = y2 = signal = noise = r2 = chi2 = m1 = m2 = zero
         for i in range(len(ys)):
             used = one if ws[i] > 0 else zero
-            both = used / (ws[i] * ns[i] + (one - used))  # One division serves for weight and noise.
+            both = used / (ws[i] * ns[i] if ws[i] > 0 else one)  # One division serves for weight and noise.
             y, r = ys[i] * used, rs[i] * ns[i] * both
             count += used
             y1 += y

@@ -1,0 +1,159 @@
+"""Trying freshly compiled code against numpy, once for each processor, compiler and version of the kernels.
+
+A made-up sounding is retrieved by the reference path with every kernel run as plain Python, and again with the
+machine code. It is the same sounding every time, so the verdict does not depend on the user's data.
+"""
+
+import functools
+import logging
+import threading
+
+import numpy as np
+
+from birra._support import cache
+from birra._support.arrays import Floats, take
+from birra._support.errors import BirraError, refuse
+from birra._support.jit import interpreted, machine_key, processor
+from birra.atmosphere.layers import make_layers
+from birra.atmosphere.profiles import standard_atmosphere
+from birra.forward.band import Band, Geometry, Terms
+from birra.forward.instrument import Channel
+from birra.forward.paths import LayerSeries, Paths
+from birra.oco2.block import Block, Soundings
+from birra.retrieval.retriever import Retriever
+from birra.retrieval.settings import Settings
+from birra.spectroscopy import synthetic
+from birra.spectroscopy.sources import Spectroscopy
+from birra.spectroscopy.voigt import cross_section_cm2
+
+_log = logging.getLogger(__name__)
+_one_at_a_time = threading.Lock()
+
+# The largest difference allowed, relative to a variable's largest value. Sound code stays within a third of these.
+_TOLERANCES = {
+    "xco2": 2e-4,
+    "xco2_uncertainty": 3e-3,
+    "h2o_scale": 2e-3,
+    "xco2_averaging_kernel": 3e-3,
+    "reflectivity": 1e-3,
+    "band_chi2": 1e-2,
+    "residual_rms": 1e-2,
+    "r_score": 1e-3,
+    "snr": 1e-4,
+    "samples_clipped": 0.0,
+}
+_CROSS_SECTION_TOLERANCE = 1e-9
+_CURE = "Try with NUMBA_CPU_NAME=generic in the environment, and please report the processor"
+
+
+def trusted(settings: Settings) -> Settings:
+    """The settings, with the reference engine if the tuned one computes wrongly here; refused if both do."""
+    if settings.wants_tuned_path and _is_sound("tuned"):
+        return settings
+    if not _is_sound("reference"):
+        raise _miscompiled()
+    if settings.wants_tuned_path:
+        _log.warning(
+            "The tuned code disagrees with numpy on this processor (%s), so the slow reference path is used. %s.",
+            processor(),
+            _CURE,
+        )
+    return settings.model_copy(update={"engine": "reference"})
+
+
+def require_tuned_path() -> None:
+    """For the simulator, which has no other."""
+    if not _is_sound("tuned"):
+        raise _miscompiled()
+
+
+def _miscompiled() -> BirraError:
+    return refuse(f"processor {processor()}", "the code that was compiled for it disagrees with numpy", _CURE)
+
+
+def _is_sound(engine: str) -> bool:
+    with _one_at_a_time:
+        return _verdict(engine)
+
+
+@functools.cache
+def _verdict(engine: str) -> bool:
+    """Only a pass is kept in the cache."""
+    entry = f"compiled/checked-{engine}-{machine_key()}"
+    if cache.load(entry):
+        return True
+    with cache.arrays_bypassed():  # What untried code makes must not be kept.
+        sound = _cross_sections_agree() and _retrievals_agree(engine)
+    if sound:
+        cache.store(entry, b"passed")
+    return sound
+
+
+def _close(found: Floats, expected: Floats, tolerance: float) -> bool:
+    return bool(np.abs(found - expected).max() <= tolerance * np.abs(expected).max())
+
+
+def _cross_sections_agree() -> bool:
+    arguments = take(synthetic.lines(), slice(60, 63)), np.linspace(6235.0, 6250.0, 500), 5e4, 250.0
+    with interpreted():
+        expected = cross_section_cm2(*arguments)
+    return _close(cross_section_cm2(*arguments), expected, _CROSS_SECTION_TOLERANCE)
+
+
+def _retrievals_agree(engine: str) -> bool:
+    band, only = _made_up_band(), np.zeros(1, np.int64)
+    _ = band.tables  # Far too slow to interpret; `_cross_sections_agree` vouches for them.
+
+    def retrieve(engine: str) -> dict[str, Floats]:
+        results = Retriever(Settings.model_validate({"engine": engine}), [band]).retrieve(block, only, only)
+        return results.fits | results.soundings
+
+    with interpreted():
+        block = _made_up_sounding(band)
+        expected = retrieve("reference")
+    found = retrieve(engine)
+    return all(_close(found[name], expected[name], tolerance) for name, tolerance in _TOLERANCES.items())
+
+
+def _made_up_band() -> Band:
+    """64 samples over a few lines of the strong band, with Gaussian line shapes."""
+    wavelength_um = 2.0655 + 4e-5 * np.arange(64)[None]
+    one = np.ones_like(wavelength_um)
+    offset_um = one[..., None] * np.linspace(-2e-4, 2e-4, 101)
+    response = np.exp(-0.5 * (offset_um / 4.5e-5) ** 2)
+    channel = Channel(
+        "strong_co2", slice(0, 64), wavelength_um, offset_um, response, 2e-4, one > 0, 1e13 * one, 1e31 * one
+    )
+    return Band(channel, Spectroscopy([], None), Terms(shift=True))
+
+
+def _made_up_sounding(band: Band) -> Block:
+    """With more CO2 and less water than the prior, a shift, a ripple in place of noise, and a spike."""
+    from birra.forward.reference import ReferenceModel  # It imports scipy, which is slow.
+
+    one, footprint = np.ones(1), np.zeros(1, np.int64)
+    geometry = Geometry(footprint, 40 * one, 10 * one, 0.5 * one, one, 3000 * one, 200 * one)
+    soundings = Soundings(
+        id=footprint,
+        footprint=footprint,
+        flagged=one < 0,
+        unix_time_s=one,
+        latitude_deg=45 * one,
+        longitude_deg=one,
+        altitude_m=300 * one,
+        solar_zenith_deg=geometry.solar_zenith_deg,
+        view_zenith_deg=geometry.view_zenith_deg,
+        solar_azimuth_deg=one,
+        view_azimuth_deg=one,
+        land_percent=100 * one,
+        geometry={band.channel.name: geometry},
+    )
+    profiles = standard_atmosphere(soundings.altitude_m)
+    prior = {"co2": np.full_like(profiles.pressure_pa, 4e-4)}
+    layers = make_layers(profiles, prior, soundings.latitude_deg, soundings.altitude_m)
+    model = ReferenceModel(band, Paths(band, LayerSeries.of(layers), geometry), geometry, 0)
+    basis, _ = model(np.array([1.02, 0.9, 0.003]))
+    radiance = band.illumination(geometry) * (basis @ [0.2, 0.01, 0.0])
+    radiance += 0.003 * radiance.max() * np.sin(np.arange(len(radiance)) ** 2)
+    radiance[20] += 0.05 * radiance.max()
+    return Block(soundings, profiles, prior, {band.channel.name: radiance[None].astype(np.float32)})
