@@ -5,6 +5,8 @@ import hashlib
 import io
 import logging
 import os
+import sys
+import tempfile
 import zlib
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
@@ -97,8 +99,18 @@ def exclusive(name: str) -> Iterator[None]:
         with suppress(OSError, NotImplementedError):
             folder = cache_dir() / "locks"
             folder.mkdir(parents=True, exist_ok=True)
+            _try_locking(folder)
             stack.enter_context(filelock.FileLock(folder / content_key(name), timeout=_LOCK_WAIT_S))
         yield
+
+
+def _try_locking(folder: Path) -> None:
+    """Raise OSError on a file system without locks, which older filelock releases would take for a long wait."""
+    if sys.platform != "win32":
+        import fcntl
+
+        with tempfile.TemporaryFile(dir=folder) as probe:
+            fcntl.flock(probe, fcntl.LOCK_EX | fcntl.LOCK_NB)
 
 
 def usage() -> dict[str, tuple[int, int]]:

@@ -16,6 +16,9 @@ _HASH_WHOLE_BYTES = 32 << 20
 _HASH_PIECES = 64
 _PIECE_BYTES = 64 << 10
 _HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
+_WEB_PAGE = re.compile(
+    rb"(\xef\xbb\xbf)?\s*(<(!doctype|!--|\?xml|html|head|body)|HTTP Basic: Access denied)", re.IGNORECASE
+)
 
 
 def reason(error: BaseException) -> str:
@@ -23,6 +26,11 @@ def reason(error: BaseException) -> str:
     if quoted := re.search(r"error message = '([^']+)'", str(error)):  # HDF5 buries it among its own details.
         return quoted[1]
     return getattr(error, "strerror", None) or str(error) or type(error).__name__
+
+
+def encodable(name: str) -> str:
+    """A file name as valid text: bytes that are not UTF-8, as in a Latin-1 name, are written as escapes."""
+    return os.fsencode(name).decode(errors="backslashreplace")
 
 
 def require_file(path: Path) -> None:
@@ -39,6 +47,13 @@ def is_hdf5(path: Path) -> bool:
     require_file(path)
     with path.open("rb") as stream:
         return stream.read(8) == _HDF5_SIGNATURE
+
+
+def refuse_web_page(path: Path, start: bytes, expected: str) -> None:
+    """A download without a valid login ends well, and saves the login page under the name of the data."""
+    if _WEB_PAGE.match(start):
+        cure = "Log in to Earthdata (https://urs.earthdata.nasa.gov), or wherever it is from, and download it again"
+        raise refuse(path, f"this is a web page, probably a login page, and not {expected}", cure)
 
 
 def identity(path: Path) -> dict[str, str | int]:

@@ -1,9 +1,10 @@
 """Opening HDF5 files with clear refusals, and reading compressed arrays fast."""
 
 import itertools
+import os
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, Self
 
@@ -13,14 +14,19 @@ import numpy as np
 
 from birra._support.arrays import AnyArray, Bools
 from birra._support.errors import BirraError, refuse
-from birra._support.files import is_hdf5
+from birra._support.files import is_hdf5, reason, refuse_web_page, require_file
 
-# h5py and netCDF4 may share one HDF5 library, which is not thread-safe: hold this around calls to either.
+# HDF5 is not thread-safe, and h5py guards only single calls: hold this around each use.
 LOCK = threading.RLock()
 
 _GZIP, _SHUFFLE = 1, 2
 # For each dataset. Files are read front to back, so HDF5's 8 MiB would only fill with chunks that are done with.
 _CHUNK_CACHE_BYTES = 1 << 18
+_OTHER_FORMATS = {
+    b"CDF": ("NetCDF-3, which cannot hold sounding ids", "Download it again as NetCDF-4 (.nc4)"),
+    b"\x1f\x8b": ("a gzip archive", "Unpack it"),
+    b"PK\x03\x04": ("a zip archive", "Unpack it"),
+}
 
 
 def as_text(value: Any) -> str:
@@ -36,14 +42,13 @@ class Hdf5File:
     def __init__(self, path: Path) -> None:
         self.path = path
         self._arrays: dict[str, Array | None] = {}
-        signed = is_hdf5(path)
+        require_file(path)
         try:
             with LOCK:
                 # Locks fail on many cluster file systems, and inputs are not written while they are read.
                 self._file = _open(path)
-        except OSError:
-            cause = "this HDF5 file is truncated or damaged" if signed else "this is not an HDF5 or NetCDF-4 file"
-            raise refuse(path, cause, "Check the path, or download the file again") from None
+        except OSError as error:
+            raise _unopenable(path, error) from None
 
     def __enter__(self) -> Self:
         return self
@@ -107,6 +112,50 @@ def _open(path: Path) -> Any:
     except OSError:
         # HDF5 insists on the same locking if this process has the file open already.
         return h5py.File(path, "r", rdcc_nbytes=_CHUNK_CACHE_BYTES)
+
+
+def _unopenable(path: Path, error: OSError) -> BirraError:
+    if "unable to lock" in str(error):
+        cure = "Unset HDF5_USE_FILE_LOCKING, or close the program that is writing the file"
+        return refuse(path, f"it cannot be locked ({reason(error)})", cure)
+    if is_hdf5(path):
+        return refuse(path, "this HDF5 file is truncated or damaged", "Download the file again")
+    with path.open("rb") as stream:
+        start = stream.read(1024)
+    refuse_web_page(path, start, "an HDF5 file")
+    for mark, (what, cure) in _OTHER_FORMATS.items():
+        if start.startswith(mark):
+            return refuse(path, f"this is {what}, not an HDF5 or NetCDF-4 file", cure)
+    return refuse(path, "this is not an HDF5 or NetCDF-4 file", "Check the path, or download the file again")
+
+
+@contextmanager
+def create(path: Path) -> Iterator[Any]:
+    """A new h5py file, with no lock, as nobody else knows its temporary name. Every failure is an `OSError`."""
+    # With nothing held back in buffers, a full disk shows in the write that meets it, not in a destructor.
+    access = h5py.h5p.create(h5py.h5p.FILE_ACCESS)
+    access.set_file_locking(False, True)
+    access.set_sieve_buf_size(0)
+    access.set_cache(0, 0, 0, 0.0)
+    access.set_libver_bounds(h5py.h5f.LIBVER_EARLIEST, h5py.h5f.LIBVER_LATEST)
+    # NetCDF lists what a file holds in the order of creation, and cannot add to a file that does not record it.
+    creation, in_order = h5py.h5p.create(h5py.h5p.FILE_CREATE), h5py.h5p.CRT_ORDER_TRACKED | h5py.h5p.CRT_ORDER_INDEXED
+    creation.set_link_creation_order(in_order)
+    creation.set_attr_creation_order(in_order)
+    creation.set_obj_track_times(False)
+    with LOCK:
+        file = h5py.File(h5py.h5f.create(os.fsencode(path), fcpl=creation, fapl=access))
+    try:
+        yield file
+    except BaseException:
+        with LOCK, suppress(OSError, RuntimeError):
+            file.close()
+        raise
+    try:
+        with LOCK:
+            file.close()
+    except RuntimeError as error:
+        raise OSError(reason(error)) from None
 
 
 class Array:

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import h5py
 import numpy as np
 
 from birra._support.arrays import AnyArray, Floats, Ints
-from birra._support.files import atomic_write, unwritable
+from birra._support.files import atomic_write, encodable
+from birra._support.hdf5 import create
 from birra.forward.instrument import Channel
 from birra.oco2 import clock
 from birra.oco2.bands import DETECTORS, FILL, FOOTPRINTS, SAMPLES, wavelengths_um
@@ -120,20 +120,16 @@ def write_granule(
 ) -> Iterator[GranuleWriter]:
     """`lines` and `solar` record the spectroscopy: `SYNTHETIC`, or the names of files."""
     kind = "SYNTHETIC spectroscopy" if SYNTHETIC in (lines, solar) else "real spectroscopy"
-    try:
-        with ExitStack() as stack:
-            temporary = [stack.enter_context(atomic_write(path, overwrite)) for path in files]
-            # With no chunk cache, a full disk shows in the write that meets it, not in a destructor.
-            l1b, met, prior = (stack.enter_context(h5py.File(path, "w", rdcc_nbytes=0)) for path in temporary)
-            for file in (l1b, met, prior):
-                file.attrs["comment"] = f"Simulated by birra with {kind}. Not a measurement."
-                file["Metadata/AcquisitionMode"] = np.array([b"Sample Glint"])
-                file["Metadata/InstrumentShortName"] = np.array([b"OCO-2"])
-            l1b.attrs.update({LINES_ATTRIBUTE: lines, SOLAR_ATTRIBUTE: solar})
-            _write_header(l1b.create_group("InstrumentHeader"), headers)
-            yield GranuleWriter(l1b, met, prior, frames)
-    except RuntimeError as error:
-        raise unwritable(files.l1b, error) from None
+    with ExitStack() as stack:
+        temporary = [stack.enter_context(atomic_write(path, overwrite)) for path in files]
+        l1b, met, prior = (stack.enter_context(create(path)) for path in temporary)
+        for file in (l1b, met, prior):
+            file.attrs["comment"] = f"Simulated by birra with {kind}. Not a measurement."
+            file["Metadata/AcquisitionMode"] = np.array([b"Sample Glint"])
+            file["Metadata/InstrumentShortName"] = np.array([b"OCO-2"])
+        l1b.attrs.update({LINES_ATTRIBUTE: encodable(lines), SOLAR_ATTRIBUTE: encodable(solar)})
+        _write_header(l1b.create_group("InstrumentHeader"), headers)
+        yield GranuleWriter(l1b, met, prior, frames)
 
 
 def _write_header(group: Any, headers: dict[str, Header]) -> None:

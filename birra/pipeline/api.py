@@ -42,7 +42,6 @@ def retrieve(
         BirraError: For bad options or input. A fit that fails is a result, with a `status` that says so.
     """
     # Imported here, so that `import birra` stays quick.
-    from birra._support.hdf5 import LOCK
     from birra.pipeline.config import Config
     from birra.pipeline.granule import run_granule
     from birra.pipeline.resolve import resolve
@@ -53,5 +52,5 @@ def retrieve(
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "xco2.nc" if output is None else Path(output)
         run_granule(Path(l1b), path, settings, config_file)
-        with LOCK, open_dataset(path) as dataset:
+        with open_dataset(path) as dataset:
             return dataset.load()

@@ -1,23 +1,46 @@
 """Making and saving figures, with no window and no global state."""
 
+import textwrap
+from contextlib import suppress
 from pathlib import Path
 
 from matplotlib.backend_bases import FigureCanvasBase
 from matplotlib.figure import Figure
+from matplotlib.font_manager import FontProperties, findfont, fontManager, get_font
 
 from birra._support.errors import refuse
-from birra._support.files import atomic_write, check_output
+from birra._support.files import atomic_write, check_output, encodable
 
 GOOD, FLAGGED, REFERENCE = "#1f6fb2", "#d9822b", "#222222"
 XCO2 = "XCO$_2$ (ppm)"
 
+_TITLE_LETTERS_PER_IN = 9
+_NORMAL_WEIGHT = 400
+
 
 def new_figure(title: str, synthetic: bool, width_in: float, height_in: float) -> Figure:
     figure = Figure((width_in, height_in), dpi=110, layout="constrained")
-    # The title holds file names, whose dollar signs are not mathematics.
-    printable = title.encode(errors="replace").decode()
-    figure.suptitle(printable + (" (SYNTHETIC spectroscopy)" if synthetic else ""), parse_math=False, wrap=True)
+    # The title holds file names, whose dollar signs are not mathematics. matplotlib's own wrapping forgets that.
+    title, fonts = _drawable(encodable(title) + (" (SYNTHETIC spectroscopy)" if synthetic else ""))
+    figure.suptitle(textwrap.fill(title, int(_TITLE_LETTERS_PER_IN * width_in)), parse_math=False, family=fonts)
     return figure
+
+
+def _drawable(text: str) -> tuple[str, list[str]]:
+    """The text, with an escape for each character that no installed font has; and the fonts that it needs."""
+    usual = get_font(findfont(FontProperties()))
+    fonts, lacking = [usual.family_name], {letter for letter in text if not usual.get_char_index(ord(letter))}
+    # Last Resort has every character, as an empty box.
+    plain = (font for font in fontManager.ttflist if font.weight == _NORMAL_WEIGHT and font.style == "normal")
+    for name in sorted({font.name for font in plain if not font.name.startswith("Last Resort")}):
+        if not lacking:
+            break
+        with suppress(OSError, RuntimeError, ValueError):  # A font that is gone, or that matplotlib cannot use.
+            font = get_font(findfont(FontProperties(family=[name]), fallback_to_default=False))
+            if found := {letter for letter in lacking if letter.isprintable() and font.get_char_index(ord(letter))}:
+                fonts.append(name)
+                lacking -= found
+    return "".join(ascii(letter)[1:-1] if letter in lacking else letter for letter in text), fonts
 
 
 def check_figure_path(path: Path, overwrite: bool, inputs: list[Path]) -> None:

@@ -2,6 +2,8 @@
 
 import json
 from collections import Counter
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -33,13 +35,16 @@ def open_product(path: Path) -> Hdf5File:
     return file
 
 
-def open_dataset(path: Path) -> "xarray.Dataset":
+@contextmanager
+def open_dataset(path: Path) -> Iterator["xarray.Dataset"]:
     """A product as xarray sees it; values are read on demand."""
     import xarray
 
     open_product(path).close()
-    with LOCK:
-        return xarray.open_dataset(path.absolute(), engine="netcdf4")
+    # Given a stream, the libraries neither lock the file nor read a meaning into its name.
+    with LOCK, path.open("rb") as stream, xarray.open_dataset(stream, engine="h5netcdf") as dataset:
+        dataset.encoding["source"] = str(path.absolute())
+        yield dataset
 
 
 def recorded(file: Hdf5File, attribute: str) -> dict[str, Any]:

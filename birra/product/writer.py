@@ -1,20 +1,24 @@
-"""Writing the CF NetCDF product as its rows arrive."""
+"""Writing the CF NetCDF product as its rows arrive.
+
+It is written with h5netcdf. The NetCDF C library cannot be told to do without file locks, which NFS and Cray file
+systems refuse, and it reads backslashes and colons in a path as syntax.
+"""
 
 import json
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-import netCDF4
+import h5netcdf
 import numpy as np
 
 from birra._support.arrays import AnyArray
-from birra._support.files import atomic_write, unwritable
-from birra._support.hdf5 import LOCK
+from birra._support.files import atomic_write
+from birra._support.hdf5 import LOCK, create
 from birra._support.version import __version__
 from birra.atmosphere.layers import LEVELS
 from birra.forward.instrument import Channel
@@ -82,22 +86,14 @@ def write_product(
 ) -> Iterator[Callable[[dict[str, AnyArray]], None]]:
     """Yield a function that appends rows. The file takes its name only if the context ends well."""
 
-    @contextmanager
-    def library() -> Iterator[None]:
-        try:
-            with LOCK:
-                yield
-        except RuntimeError as error:  # How netCDF4 reports a full disk.
-            raise unwritable(path, error) from None
-
     pending: list[dict[str, AnyArray]] = []
     written = dict.fromkeys((variable.name for variable in layout.variables), 0)
 
     def flush() -> None:
         for name, start in written.items() if pending else ():
             values = np.concatenate([rows[name] for rows in pending])
-            with library():
-                dataset[name][start : start + len(values)] = values
+            with LOCK:
+                datasets[name][start : start + len(values)] = values
             written[name] += len(values)
         pending.clear()
 
@@ -106,34 +102,30 @@ def write_product(
         if len(pending) * sum(values.nbytes for values in rows.values()) > _BUFFER_BYTES:
             flush()
 
-    with atomic_write(path, overwrite) as temporary:
-        with library():
-            # An absolute path, or the library may take a name with a colon for a URL.
-            dataset = netCDF4.Dataset(temporary.absolute(), "w")
-        try:
-            with library():
-                _define(dataset, layout, attributes)
-            yield append
-            flush()
-            with library():
-                dataset.close()
-        except BaseException:
-            with suppress(RuntimeError, OSError), LOCK:
-                dataset.close()
-            raise
+    with atomic_write(path, overwrite) as temporary, create(temporary) as file:
+        with LOCK:
+            with h5netcdf.File(file, "w") as product:
+                _define(product, layout, attributes)
+            datasets = {name: file[name] for name in written}
+        yield append
+        flush()
 
 
-def _define(dataset: Any, layout: Layout, attributes: dict[str, Any]) -> None:
-    dataset.setncatts(attributes)
-    for name, size in layout.sizes.items():
-        dataset.createDimension(name, size)
+def _describe(item: Any, attributes: dict[str, Any]) -> None:
+    """Text goes in as characters, which older NetCDF programs read; a `str` would become the newer string type."""
+    for name, value in attributes.items():
+        item.attrs[name] = np.bytes_(value.encode()) if isinstance(value, str) else value
+
+
+def _define(product: Any, layout: Layout, attributes: dict[str, Any]) -> None:
+    _describe(product, attributes)
+    product.dimensions = layout.sizes
     for variable in layout.variables:
         # Integers have no fill value, or xarray would open them as floats.
-        fill = np.nan if variable.dtype[0] == "f" else False
-        dataset.createVariable(variable.name, variable.dtype, variable.dimensions, fill_value=fill).setncatts(
-            variable.attributes
-        )
-    dataset["xco2"].ancillary_variables = "xco2_uncertainty xco2_quality_flag xco2_qf_bitflag status"
+        fill = np.nan if variable.dtype[0] == "f" else None
+        created = product.create_variable(variable.name, variable.dimensions, variable.dtype, fillvalue=fill)
+        _describe(created, variable.attributes)
+    _describe(product["xco2"], {"ancillary_variables": "xco2_uncertainty xco2_quality_flag xco2_qf_bitflag status"})
 
     channels = layout.channels
     constants: list[tuple[Variable, Any]] = [
@@ -147,7 +139,7 @@ def _define(dataset: Any, layout: Layout, attributes: dict[str, Any]) -> None:
         ),
     ]
     if layout.settings.save_spectra:
-        dataset.createDimension("footprints", FOOTPRINTS)
+        product.dimensions["footprints"] = FOOTPRINTS
         for c in channels:
             axis = Variable(
                 f"wavenumber_{c.name}",
@@ -158,13 +150,12 @@ def _define(dataset: Any, layout: Layout, attributes: dict[str, Any]) -> None:
             )
             constants.append((axis, 1e4 / c.wavelength_um))
     for variable, values in constants:
-        created = dataset.createVariable(variable.name, variable.dtype, variable.dimensions)
-        created.setncatts(variable.attributes)
-        created[:] = values
+        created = product.create_variable(variable.name, variable.dimensions, variable.dtype, values)
+        _describe(created, variable.attributes)
     # CF allows no string as a coordinate variable. xarray still makes one of these characters.
     labels = np.array([channel.name for channel in channels], "S16")
-    dataset.createDimension("band_name_length", labels.itemsize)
-    names = dataset.createVariable("band", "S1", ("band", "band_name_length"))
-    names[:] = labels.view("S1").reshape(len(labels), -1)
-    names.setncatts({"long_name": "spectral band", "_Encoding": "utf-8"})
-    dataset.set_auto_maskandscale(False)
+    product.dimensions["band_name_length"] = labels.itemsize
+    names = product.create_variable(
+        "band", ("band", "band_name_length"), data=labels.view("S1").reshape(len(labels), -1)
+    )
+    _describe(names, {"long_name": "spectral band", "_Encoding": "utf-8"})
