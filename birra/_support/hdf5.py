@@ -30,8 +30,10 @@ _OTHER_FORMATS = {
 
 
 def as_text(value: Any) -> str:
-    """The first string of a dataset or attribute, of fixed or variable length."""
+    """The first string of a dataset or attribute, of fixed or variable length, or in NetCDF's row of characters."""
     items = np.ravel(value)
+    if items.dtype == "S1":
+        items = np.array(items.tobytes().split(b"\0")[:1])
     first = items[0] if items.size else ""
     return (first.decode(errors="replace") if isinstance(first, bytes) else str(first)).strip("\0 ")
 
@@ -71,28 +73,37 @@ class Hdf5File:
     def damaged(self, name: str) -> BirraError:
         return refuse(self.path, f"{name} cannot be read, so the file is damaged", "Download the file again")
 
+    def _stored(self, name: str) -> str | None:
+        """What an item is called in this file, if it is there. OPeNDAP flattens Group/name to Group_name."""
+        return next((spelling for spelling in (name, name.replace("/", "_")) if spelling in self._file), None)
+
     def __contains__(self, name: str) -> bool:
         with self.reading(name):
-            return name in self._file
+            return self._stored(name) is not None
+
+    def has_group(self, name: str) -> bool:
+        """The group itself, or its flattened members."""
+        with self.reading(name):
+            return name in self._file or any(str(key).startswith(f"{name}_") for key in self._file)
 
     def attribute(self, name: str, of: str = "/") -> str:
         """An attribute as text; empty if absent."""
         with self.reading(of):
-            return as_text(self._file[of].attrs.get(name, ""))
+            return as_text(self._file[self._stored(of) or of].attrs.get(name, ""))
 
     def text(self, name: str) -> str:
         """A string dataset; empty if absent."""
         with self.reading(name):
-            return as_text(self._file[name][()]) if isinstance(self._file.get(name), h5py.Dataset) else ""
+            item = self._file[stored] if (stored := self._stored(name)) else None
+            return as_text(item[()]) if isinstance(item, h5py.Dataset) else ""
 
     def find(self, *names: str) -> "Array | None":
         """The first of these numeric datasets that the file has."""
         for name in names:
             if name not in self._arrays:
                 with self.reading(name):
-                    item = self._file[name] if name in self._file else None  # noqa: SIM401 (`get` hides damage)
-                    numeric = isinstance(item, h5py.Dataset) and item.dtype.kind in "fiub" and item.shape is not None
-                    self._arrays[name] = Array(self, name, item) if numeric else None
+                    item = self._file[stored] if (stored := self._stored(name)) else None
+                    self._arrays[name] = Array(self, name, item) if _is_numeric(item) else None
             if self._arrays[name] is not None:
                 return self._arrays[name]
         return None
@@ -104,6 +115,10 @@ class Hdf5File:
                 self.path, f"the dataset {names[0]} is missing", "Use a complete file, or a subset that has it"
             )
         return array
+
+
+def _is_numeric(item: Any) -> bool:
+    return isinstance(item, h5py.Dataset) and item.dtype.kind in "fiub" and item.shape is not None
 
 
 def _open(path: Path) -> Any:

@@ -1,13 +1,16 @@
 """Text files as people save them. Every text input is decoded here."""
 
+import bz2
 import codecs
+import gzip
 import re
-import unicodedata
-from collections.abc import Iterator
+import zlib
+from collections.abc import Callable
+from io import BufferedIOBase
 from pathlib import Path
 
 from birra._support.errors import refuse
-from birra._support.files import require_file
+from birra._support.files import reason, refuse_web_page, require_file
 
 # UTF-32 comes first: its little-endian mark starts like that of UTF-16.
 _MARKS = (
@@ -16,9 +19,8 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-# A spreadsheet's #N/A or #DIV/0! is a damaged value, not a comment.
-_COMMENT = re.compile(r"#(?!N/A|[A-Z/0]+[!?]).*")
-_NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eEdD][+-]?\d+)?")
+_UNPACKERS: dict[bytes, Callable[[Path], BufferedIOBase]] = {b"\x1f\x8b": gzip.GzipFile, b"BZh9": bz2.BZ2File}
+_PIECE_BYTES = 1 << 22
 
 
 def _encoding(data: bytes) -> str:
@@ -32,20 +34,40 @@ def _encoding(data: bytes) -> str:
     return "utf-8"
 
 
+def _is_binary(data: bytes) -> bool:
+    """A stray NUL in a note is still text."""
+    return b"\0\0" in data or data.count(0) > len(data) / 100
+
+
+def _read_bytes(path: Path, max_bytes: int) -> bytes:
+    require_file(path)
+    with path.open("rb") as stream:
+        start = stream.read(4)
+    unpacker = next((unpacker for mark, unpacker in _UNPACKERS.items() if start.startswith(mark)), None)
+    data = bytearray()
+    try:
+        with unpacker(path) if unpacker else path.open("rb") as source:
+            while len(data) <= max_bytes and (piece := source.read(_PIECE_BYTES)):
+                data += piece
+    except (OSError, EOFError, zlib.error) as error:
+        raise refuse(path, f"the file is cut short or damaged ({reason(error)})", "Download it again") from None
+    if len(data) > max_bytes:
+        raise refuse(
+            path, f"the file is larger than the limit of {max_bytes:,} bytes", "Check that it is the right one"
+        )
+    return bytes(data)
+
+
 def read_text(path: Path, *, max_bytes: int, numbers_only: bool = False) -> str:
-    """Decode a file and give it plain line ends.
+    """Decode a file, which may be packed with gzip or bzip2, and give it plain line ends.
 
     A legacy code page cannot be told from its bytes. With `numbers_only` that does no harm, as only titles and
     comments can hold such characters; otherwise it is refused.
     """
-    require_file(path)
-    if path.stat().st_size > max_bytes:
-        raise refuse(
-            path, f"the file is larger than the limit of {max_bytes:,} bytes", "Check that it is the right one"
-        )
-    data = path.read_bytes()
+    data = _read_bytes(path, max_bytes)
+    refuse_web_page(path, data[:1024], "the file that was asked for")
     encoding = _encoding(data)
-    if encoding == "utf-8" and b"\0" in data.rstrip(b"\0"):
+    if encoding == "utf-8" and _is_binary(data.rstrip(b"\0")):
         raise refuse(path, "this is not a text file", "Unpack it if it is compressed, or save it as plain text")
     try:
         text = data.decode(encoding, errors="replace" if numbers_only else "strict")
@@ -54,23 +76,3 @@ def read_text(path: Path, *, max_bytes: int, numbers_only: bool = False) -> str:
         raise refuse(f"{path}, line {line}", f"this is not {encoding.upper()} text", "Save the file as UTF-8") from None
     text = text.replace("\ufeff", "").rstrip("\0\x1a")
     return re.sub(r"\r*\n|\r", "\n", text) if "\r" in text else text
-
-
-def is_number(field: str) -> bool:
-    return _NUMBER.fullmatch(field) is not None
-
-
-def table_rows(path: Path, *, max_bytes: int) -> Iterator[tuple[int, list[str]]]:
-    """Line number and fields of each row that is not blank or a comment.
-
-    Semicolons, tabs, bars, commas or spaces separate the fields. A comma beside one of the others, with no point in
-    the row, is a decimal comma and stays in its field.
-    """
-    text = unicodedata.normalize("NFKC", read_text(path, max_bytes=max_bytes, numbers_only=True))
-    for number, raw in enumerate(text.split("\n"), 1):
-        line = re.sub('["\'\u200b]|=(?=")', "", _COMMENT.sub("", raw)).replace("\u2212", "-").strip()
-        fields = re.split(r"[;|\s]+", line)
-        if "," in line and ("." in line or len(fields) == 1 or not all(map(is_number, filter(None, fields)))):
-            fields = re.split(r"[;|,\s]+", line)
-        if fields := [field for field in fields if field]:
-            yield number, fields

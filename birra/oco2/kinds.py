@@ -17,30 +17,33 @@ MAX_FRAMES = 1_000_000
 @dataclass(frozen=True)
 class Kind:
     title: str
-    markers: tuple[str, ...]  # a file that has any of these is of this kind
+    markers: tuple[str, ...]  # a file that has any of these is of this kind; a group ends in /
     option: str
     archive_name: str = ""
     file_tags: tuple[str, ...] = ()
 
+    def fits(self, file: Hdf5File) -> bool:
+        return any(file.has_group(name[:-1]) if name.endswith("/") else name in file for name in self.markers)
 
-L1B = Kind("Level-1B granule", ("SoundingMeasurements", "InstrumentHeader"), "the L1B argument", "OCO2_L1B_Science")
+
+L1B = Kind("Level-1B granule", ("SoundingMeasurements/", "InstrumentHeader/"), "the L1B argument", "OCO2_L1B_Science")
 MET = Kind(
     "meteorology file",
-    ("Meteorology/temperature_profile_met", "Meteorology/surface_pressure_met", "ECMWF"),
+    # Not the surface pressure, which L2CPr files have too.
+    ("Meteorology/temperature_profile_met", "Meteorology/specific_humidity_profile_met", "ECMWF/"),
     "--met",
     "OCO2_L2_Met",
     ("L2Met", "ECMWF"),
 )
-PRIOR = Kind("CO2 prior (L2CPr) file", ("CO2Prior",), "--co2-prior", "OCO2_L2_CO2Prior", ("L2CPr",))
-ABP = Kind("cloud screen (L2ABP) file", ("ABandRetrieval",), "--abp", "OCO2_L2_ABand", ("L2ABP",))
-IDP = Kind("cloud screen (L2IDP) file", ("DOASCloudScreen",), "--idp", "OCO2_L2_IMAPDOAS", ("L2IDP",))
+PRIOR = Kind("CO2 prior (L2CPr) file", ("CO2Prior/",), "--co2-prior", "OCO2_L2_CO2Prior", ("L2CPr",))
+ABP = Kind("cloud screen (L2ABP) file", ("ABandRetrieval/",), "--abp", "OCO2_L2_ABand", ("L2ABP",))
+IDP = Kind("cloud screen (L2IDP) file", ("DOASCloudScreen/",), "--idp", "OCO2_L2_IMAPDOAS", ("L2IDP",))
 PRODUCT = Kind("birra product", ("sounding_status",), "birra plot or birra compare")
 LITE = Kind("Lite file", ("xco2",), "--lite or birra compare", "OCO2_L2_Lite_FP")
 
 
 def kind_of(file: Hdf5File) -> Kind | None:
-    kinds = (L1B, PRODUCT, LITE, MET, PRIOR, ABP, IDP)
-    return next((kind for kind in kinds if any(marker in file for marker in kind.markers)), None)
+    return next((kind for kind in (L1B, PRODUCT, LITE, PRIOR, ABP, IDP, MET) if kind.fits(file)), None)
 
 
 def open_as(path: Path, kind: Kind) -> Hdf5File:
@@ -48,12 +51,17 @@ def open_as(path: Path, kind: Kind) -> Hdf5File:
     file = Hdf5File(path)
     found = kind_of(file)
     # One file may hold the groups of several kinds, but a Lite file's groups only share their names.
-    also_wanted = found not in (LITE, PRODUCT) and any(marker in file for marker in kind.markers)
+    also_wanted = found not in (LITE, PRODUCT) and kind.fits(file)
     if found is not None and found is not kind and not also_wanted:
         file.close()
         cure = f"Give a {kind.title} here; this one is for {found.option}"
         raise refuse(path, f"this is a {found.title}, not a {kind.title}", cure)
     return file
+
+
+def original_name(file: Hdf5File) -> str:
+    """What NASA called the file, if it says."""
+    return file.text("Metadata/GranulePointer")
 
 
 def sounding_ids(file: Hdf5File, kind: Kind) -> Ints:

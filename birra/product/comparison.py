@@ -2,29 +2,19 @@
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 
-from birra._support.arrays import Bools, Floats, Ints, locate
+from birra._support.arrays import Floats, Ints, locate
 from birra._support.errors import refuse
 from birra._support.files import is_hdf5
 from birra._support.hdf5 import Hdf5File
-from birra._support.text import table_rows
 from birra.oco2 import kinds
 from birra.oco2.lite import read_lite
-from birra.product.reader import open_product
+from birra.oco2.track import Track
+from birra.product.reader import open_product, recorded
+from birra.product.reference_table import CURE, Reference, read_reference_table
 from birra.retrieval.flags import SoundingStatus
-
-_MAX_TRUTH_BYTES = 1 << 31
-_CURE = "Give a Lite file, a birra product, or a table with the columns sounding_id and xco2_ppm"
-
-
-class _Reference(NamedTuple):
-    key: str  # the product variable that `keys` are values of
-    keys: Ints
-    xco2_ppm: Floats
-    good: Bools
 
 
 @dataclass(frozen=True)
@@ -66,8 +56,11 @@ class Comparison:
 
 
 def compare(product: Path, reference: Path, good_only: bool = True) -> Comparison:
+    if _kind(product) is not kinds.PRODUCT and _kind(reference) is kinds.PRODUCT:
+        cause = f"this is no birra product, but {reference.name} is one, so the arguments seem to be swapped"
+        raise refuse(product, cause, "Give the product first and then the reference")
     with open_product(product) as file:
-        other = _read_reference(reference)
+        other = _read_reference(reference, _track(file))
         names = (other.key, "fit_index", "sounding_status", "xco2", "xco2_uncertainty", "xco2_quality_flag", "latitude")
         keys, fit, status, xco2, uncertainty, flag, latitude = (file.need(name)[()] for name in names)
         synthetic = file.attribute("spectroscopy") == "synthetic"
@@ -105,36 +98,30 @@ def compare(product: Path, reference: Path, good_only: bool = True) -> Compariso
     )
 
 
-def _read_reference(path: Path) -> _Reference:
+def _kind(path: Path) -> kinds.Kind | None:
     if not is_hdf5(path):
-        return _read_truth(path)
+        return None
     with Hdf5File(path) as file:
-        kind = kinds.kind_of(file)
+        return kinds.kind_of(file)
+
+
+def _track(product: Hdf5File) -> Track:
+    granules = recorded(product, "inputs").get("l1b", [])
+    return Track.of(product, kinds.PRODUCT, "".join(granule["name"] for granule in granules))
+
+
+def _read_reference(path: Path, product: Track) -> Reference:
+    if not is_hdf5(path):
+        return read_reference_table(path)
+    kind = _kind(path)
+    if kind not in (kinds.LITE, kinds.PRODUCT):
+        raise refuse(path, f"this is a {kind.title if kind else 'file'}, with no XCO2", CURE)
+    with Hdf5File(path) if kind is kinds.LITE else open_product(path) as file:
+        if causes := (Track.of(file, kind) if kind is kinds.LITE else _track(file)).conflicts(product):
+            raise refuse(path, ", and ".join(causes), "Give a reference of the same instrument and orbit")
         if kind is kinds.LITE:
-            return _Reference("sounding_id", *read_lite(file))
-    if kind is not kinds.PRODUCT:
-        raise refuse(path, f"this is a {kind.title if kind else 'file'}, with no XCO2", _CURE)
-    with open_product(path) as file:
+            return Reference("sounding_id", *read_lite(file))
         ids, fit, status, xco2, flag = (
             file.need(name)[()] for name in ("sounding_id", "fit_index", "sounding_status", "xco2", "xco2_quality_flag")
         )
-    return _Reference("sounding_id", ids, np.where(status == SoundingStatus.USED, xco2[fit], np.nan), flag[fit] == 0)
-
-
-def _read_truth(path: Path) -> _Reference:
-    """A table with xco2_ppm, for each sounding_id or else for each frame."""
-    rows = table_rows(path, max_bytes=_MAX_TRUTH_BYTES)
-    header = next((names for _, fields in rows if "xco2_ppm" in (names := [field.lower() for field in fields])), [])
-    key = next((name for name in ("sounding_id", "frame") if name in header), None)
-    if key is None:
-        raise refuse(path, "there is no row of column names with xco2_ppm and sounding_id or frame", _CURE)
-    keys, values = [], []
-    for line, fields in rows:
-        try:
-            row = dict(zip(header, fields, strict=True))
-            keys.append(np.int64(row[key]))
-            values.append(float(row["xco2_ppm"].replace(",", ".")))
-        except (ValueError, OverflowError):
-            cause = f"the row does not have {len(header)} values, with a whole {key} and a number for xco2_ppm"
-            raise refuse(f"{path}, line {line}", cause, "Mend or remove it") from None
-    return _Reference(key, np.array(keys, np.int64), np.array(values), np.ones(len(keys), bool))
+    return Reference("sounding_id", ids, np.where(status == SoundingStatus.USED, xco2[fit], np.nan), flag[fit] == 0)

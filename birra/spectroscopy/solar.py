@@ -10,10 +10,11 @@ from birra._support.arrays import Floats
 from birra._support.errors import refuse
 from birra._support.files import is_hdf5
 from birra._support.hdf5 import Hdf5File
-from birra._support.text import is_number, table_rows
+from birra._support.table import Table, number
 
 _MAX_TEXT_BYTES = 1 << 29
 _MAX_TITLE_ROWS = 100
+_ROWS_OF_A_TABLE = 5
 _LARGEST_STEP_CM1 = 2.0
 _PLANCK_J_S, _LIGHT_M_S, _BOLTZMANN_J_K = 6.62607015e-34, 299792458.0, 1.380649e-23
 _SUN_K, _SUN_SOLID_ANGLE_SR = 5778.0, 6.794e-5
@@ -145,21 +146,28 @@ def _plausible(path: Path, table: SolarTable) -> SolarTable:
 def _read_text(path: Path) -> SolarTable:
     """Wavenumber in cm-1, then irradiance, or transmittance, which is put on a black body."""
     cure = "Give two columns: wavenumber in cm-1, then irradiance or transmittance"
-    rows: list[list[float]] = []
-    suspect = None
-    for count, (line, fields) in enumerate(table_rows(path, max_bytes=_MAX_TEXT_BYTES)):
-        if len(fields) == 2 and all(map(is_number, fields)):
+    table, rows = Table(path, max_bytes=_MAX_TEXT_BYTES), list[list[float]]()
+    suspect, width, alike = None, 0, 0
+    for count, (line, cells) in enumerate(table.rows(table.likely_delimiter())):
+        cells = [cell for cell in cells if cell]
+        numbers = [value for cell in cells if (value := number(cell)) is not None]
+        if len(numbers) == len(cells) == 2:
             if suspect:
                 raise suspect
-            rows.append([float(field.replace(",", ".").lower().replace("d", "e")) for field in fields])
+            rows.append(numbers)
             continue
-        if len(rows) == 1 and count <= _MAX_TITLE_ROWS and not is_number(fields[0]):
+        # Rows of numbers that are all as long are the table, not its titles.
+        width, alike = len(cells), (alike + 1 if len(cells) == width else 1) * (len(numbers) == len(cells))
+        if alike == _ROWS_OF_A_TABLE:
+            raise refuse(path, f"the table has {width} column{'s' * (width > 1)}, not 2", cure)
+        if len(rows) == 1 and count <= _MAX_TITLE_ROWS and number(cells[0]) is None:
             rows.clear()  # Two numbers among the titles, such as a table's size.
-        error = refuse(f"{path}, line {line}", f"{' '.join(fields)[:60]!r} is not two numbers", cure)
-        if rows or count >= _MAX_TITLE_ROWS:
+        error = table.refuse(line, f"{' '.join(cells)[:60]!r} is not two numbers", cure)
+        if len(rows) > 1 or (rows and not alike) or count >= _MAX_TITLE_ROWS:
             raise error
         # A row that ends in a fraction, just before the table, is its damaged first row rather than a title.
-        suspect = error if is_number(fields[-1]) and not fields[-1].isdigit() and ":" not in "".join(fields) else None
+        fraction = number(cells[-1]) is not None and not cells[-1].isdigit() and ":" not in "".join(cells)
+        suspect = error if fraction or rows else None
     if len(rows) < 2:
         raise suspect or refuse(path, "there is no table of two numbers a row in this file", cure)
     wavenumber, values = np.array(rows).T
