@@ -13,7 +13,8 @@ from birra.spectroscopy import synthetic
 from birra.spectroscopy.gases import CO2, H2O
 from birra.spectroscopy.grid import Grid
 from birra.spectroscopy.isotopologues import hapi
-from birra.spectroscopy.lines import merge, read_lines
+from birra.spectroscopy.line_checks import merge
+from birra.spectroscopy.lines import read_lines
 from birra.spectroscopy.solar import read_sun
 from birra.spectroscopy.sources import Spectroscopy
 from birra.spectroscopy.table import PRESSURE_PA, TEMPERATURE_K, WATER_FRACTION

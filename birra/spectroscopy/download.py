@@ -14,7 +14,8 @@ from birra._support.errors import BirraError, refuse
 from birra._support.files import atomic_write
 from birra.spectroscopy.gases import GASES, Gas
 from birra.spectroscopy.isotopologues import global_ids
-from birra.spectroscopy.lines import read_lines, uncovered
+from birra.spectroscopy.line_checks import uncovered
+from birra.spectroscopy.lines import read_lines
 
 _log = logging.getLogger(__name__)
 

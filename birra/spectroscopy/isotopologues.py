@@ -3,16 +3,20 @@
 import contextlib
 import functools
 import io
+import threading
 import warnings
 from typing import Any
 
 from birra._support.errors import BirraError
 
+# Two threads that redirect the output at once can leave it redirected for good.
+_importing = threading.Lock()
+
 
 @functools.cache
 def hapi() -> Any:
     """Import hitran-api without its banner or its changes to the warning filters."""
-    with contextlib.redirect_stdout(io.StringIO()), warnings.catch_warnings():
+    with _importing, contextlib.redirect_stdout(io.StringIO()), warnings.catch_warnings():
         warnings.simplefilter("ignore")
         import hapi as module
     return module

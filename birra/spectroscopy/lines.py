@@ -1,7 +1,6 @@
 """Line lists: HITRAN's 160-character records and HAPI's tables."""
 
 import json
-import logging
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
@@ -10,11 +9,9 @@ from typing import Self
 
 import numpy as np
 
-from birra._support.arrays import Bools, Floats, Ints, take
+from birra._support.arrays import AnyArray, Floats, Ints
 from birra._support.errors import BirraError, refuse
 from birra._support.text import read_text
-
-_log = logging.getLogger(__name__)
 
 _MAX_BYTES = 1 << 30
 _MAX_HEADER_BYTES = 1 << 20
@@ -31,6 +28,9 @@ _PAR_COLUMNS = {
     "n_air": (55, 59),
     "delta_air": (59, 67),
 }
+# The upper and lower vibrational and rotational labels, which a HAPI table may lack.
+_PAR_QUANTA = (67, 127)
+QUANTA_DTYPE = "S60"
 _ISOTOPOLOGUES = {code: number for number, code in enumerate("1234567890AB", 1)} | {"10": 10, "11": 11, "12": 12}
 _RECORD_START = re.compile(r"\s*\d{1,2}[0-9AB][ \d]{5}\.\d{6}")
 _CURE = "Give HITRAN records of 160 characters, a HAPI table or an ABSCO table"
@@ -49,6 +49,7 @@ class Lines:
     lower_energy_cm1: Floats
     width_exponent: Floats
     air_shift_cm1: Floats
+    quanta: AnyArray  # bytes: columns 68 to 127 of the record; empty where a list has no labels
 
     def __len__(self) -> int:
         return len(self.molecule)
@@ -60,14 +61,14 @@ class Lines:
 
 def read_lines(path: Path) -> Lines:
     """Read a .par file, or a HAPI table given by its .data or .header file."""
-    columns: dict[str, tuple[int, int] | int] = dict(_PAR_COLUMNS)
+    columns: dict[str, tuple[int, int] | int] = {**_PAR_COLUMNS, "quanta": _PAR_QUANTA}
     separator = ","
     if path.suffix.lower() == ".header" or (path.suffix.lower() == ".data" and path.with_suffix(".header").exists()):
         columns, separator = _hapi_layout(path.with_suffix(".header"))
         path = path.with_suffix(".data")
     rows = read_text(path, max_bytes=_MAX_BYTES, numbers_only=True).split("\n")
     numbered = [(number, row) for number, row in enumerate(rows, 1) if row.strip() and row.lstrip()[0] != "#"]
-    if columns == _PAR_COLUMNS:
+    if all(columns[name] == place for name, place in _PAR_COLUMNS.items()):
         numbered = _par_records(path, numbered)
     if not numbered:
         raise refuse(path, "there are no spectral lines in this file", _CURE)
@@ -100,14 +101,16 @@ def _parse(rows: list[str], columns: dict[str, tuple[int, int] | int], separator
         start, stop = place
         return [row[start:stop] for row in rows]
 
-    if min(map(len, rows)) < max((place[1] for place in columns.values() if isinstance(place, tuple)), default=0):
+    places = [columns[name] for name in _PAR_COLUMNS]
+    if min(map(len, rows)) < max((place[1] for place in places if isinstance(place, tuple)), default=0):
         raise ValueError("short record")
     molecule = np.array(field("molec_id"), dtype=np.int64)
     isotopologue = np.array([_ISOTOPOLOGUES[code.strip().upper()] for code in field("local_iso_id")])
     values = np.array([field(name) for name in list(_PAR_COLUMNS)[2:]], dtype=np.float64)
     if not np.isfinite(values).all() or (values[:4] < 0).any():
         raise ValueError("impossible value")
-    return Lines(molecule, isotopologue, *values)
+    quanta = np.array([label.rstrip().encode() for label in field("quanta")], QUANTA_DTYPE)
+    return Lines(*[molecule, isotopologue, *values, quanta])
 
 
 def _first_bad_row(
@@ -144,45 +147,6 @@ def _hapi_layout(path: Path) -> tuple[dict[str, tuple[int, int] | int], str]:
         raise refuse(path, "this is not the header of a HAPI table", "Fetch the table again with HAPI") from None
     if missing := [name for name in _PAR_COLUMNS if name not in columns]:
         raise refuse(path, f"the table lacks {', '.join(missing)}", "Fetch it with HAPI's default parameters")
-    return {name: columns[name] for name in _PAR_COLUMNS}, header.get("extra_separator", ",")
-
-
-def merge(lists: Sequence[tuple[str, Lines]]) -> Lines:
-    """Join named lists. A transition that an earlier list holds is left out, or it would absorb twice."""
-    merged = lists[0][1]
-    for name, lines in lists[1:]:
-        repeated = _repeats(lines, merged)
-        if repeated.any():
-            _log.warning("%s: %d lines are in an earlier list too, and are used once.", name, repeated.sum())
-        merged = Lines.joined([merged, take(lines, ~repeated)])
-    return take(merged, np.argsort(merged.wavenumber_cm1, kind="stable"))
-
-
-def _repeats(lines: Lines, earlier: Lines) -> Bools:
-    """Editions of HITRAN differ in the last digits, so match by species, position and lower state within bounds."""
-
-    def key(of: Lines) -> Floats:
-        return (of.molecule * 20 + of.isotopologue) * 1e5 + of.wavenumber_cm1
-
-    earlier = take(earlier, np.argsort(key(earlier)))
-    low, high = (np.searchsorted(key(earlier), key(lines) + margin_cm1) for margin_cm1 in (-0.01, 0.01))
-    repeated = np.zeros(len(lines), bool)
-    for offset in range(int((high - low).max(initial=0))):
-        energy = earlier.lower_energy_cm1[np.minimum(low + offset, len(earlier) - 1)]
-        repeated |= (low + offset < high) & (np.abs(energy - lines.lower_energy_cm1) < 0.05)
-    return repeated
-
-
-def uncovered(lines: Lines, low_cm1: float, high_cm1: float) -> tuple[float, float] | None:
-    """The first stretch of a window in which a list evidently lacks lines, if there is one.
-
-    Even a list thinned to its strong lines has one every few cm-1 in the CO2 bands.
-    """
-    position = np.sort(lines.wavenumber_cm1)
-    edges = np.concatenate([[low_cm1], position[(position > low_cm1) & (position < high_cm1)], [high_cm1]])
-    allowed_cm1 = np.full(len(edges) - 1, 15.0)
-    for end, goes_on in ((0, (position <= low_cm1).any()), (-1, (position >= high_cm1).any())):
-        if not goes_on:
-            allowed_cm1[end] = 2.0 if len(edges) > 2 else 0.0
-    gaps = np.flatnonzero(np.diff(edges) > allowed_cm1)
-    return (float(edges[gaps[0]]), float(edges[gaps[0] + 1])) if gaps.size else None
+    first, last = columns.get("global_upper_quanta"), columns.get("local_lower_quanta")
+    columns["quanta"] = (first[0], last[1]) if isinstance(first, tuple) and isinstance(last, tuple) else (0, 0)
+    return columns, header.get("extra_separator", ",")

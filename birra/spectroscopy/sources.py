@@ -15,7 +15,8 @@ from birra.spectroscopy import synthetic
 from birra.spectroscopy.absco import Absco
 from birra.spectroscopy.gases import Gas
 from birra.spectroscopy.grid import Grid
-from birra.spectroscopy.lines import merge, read_lines, uncovered
+from birra.spectroscopy.line_checks import merge, uncovered
+from birra.spectroscopy.lines import Lines, read_lines
 from birra.spectroscopy.solar import read_sun
 from birra.spectroscopy.table import PRESSURE_PA, TEMPERATURE_K, WATER_FRACTION, tabulate
 from birra.spectroscopy.voigt import CUTOFF_CM1, cross_section_cm2
@@ -62,19 +63,32 @@ class Spectroscopy:
         ]
         return [*self.line_files, *halves], self.solar_file
 
+    def _absco_for(self, gas: Gas, window_cm1: tuple[float, float]) -> Absco | None:
+        fitting = (absco for absco in self._absco if absco.molecule == gas.hitran_molecule)
+        return next((absco for absco in fitting if absco.covers(*window_cm1)), None)
+
+    def _lines_near(self, gas: Gas, low_cm1: float, high_cm1: float) -> Lines:
+        position = self._lines.wavenumber_cm1
+        near = (position > low_cm1 - CUTOFF_CM1) & (position < high_cm1 + CUTOFF_CM1)
+        return take(self._lines, near & (self._lines.molecule == gas.hitran_molecule))
+
+    def lacking_isotopologues(self, gas: Gas, window_cm1: tuple[float, float]) -> list[str]:
+        """The minor isotopologues that matter, of which the user's lists have no line near a window."""
+        if not self.line_files or self._absco_for(gas, window_cm1):
+            return []
+        present = self._lines_near(gas, *window_cm1).isotopologue
+        return [name for number, name in gas.minor_isotopologues if number not in present]
+
     def table(self, gas: Gas, grid: Grid, window_cm1: tuple[float, float]) -> TableSource:
         """A gas's table on a grid: from the first ABSCO file that covers the window, or else from the lines."""
         low, high = grid.range_cm1
         description = f"Tabulating {gas.name.upper()} at {low:.0f}-{high:.0f} cm-1 (once)"
         settings = (_TABLE_REVISION, gas, grid, PRESSURE_PA, TEMPERATURE_K, WATER_FRACTION)
-        for absco in self._absco:
-            if absco.molecule == gas.hitran_molecule and absco.covers(*window_cm1):
-                key = cache.content_key(*settings, absco.identity | {"name": ""})
-                return TableSource(key, absco.water_terms, partial(absco.table, description, grid.wavenumber_cm1))
+        if absco := self._absco_for(gas, window_cm1):
+            key = cache.content_key(*settings, absco.identity | {"name": ""})
+            return TableSource(key, absco.water_terms, partial(absco.table, description, grid.wavenumber_cm1))
 
-        position = self._lines.wavenumber_cm1
-        near = (position > low - CUTOFF_CM1) & (position < high + CUTOFF_CM1)
-        lines = take(self._lines, near & (self._lines.molecule == gas.hitran_molecule))
+        lines = self._lines_near(gas, low, high)
         if self.line_files and (gap := uncovered(lines, *window_cm1)):
             raise refuse(
                 ", ".join(map(str, self.line_files)),

@@ -8,7 +8,7 @@ import numpy as np
 
 from birra._support.arrays import Floats
 from birra.spectroscopy.gases import CO2, H2O
-from birra.spectroscopy.lines import Lines
+from birra.spectroscopy.lines import QUANTA_DTYPE, Lines
 from birra.spectroscopy.solar import SolarLines
 
 # Coefficients of nu(m) in cm-1, and the summed intensity at 296 K in cm per molecule: 30013-00001, 20013-00001.
@@ -46,6 +46,7 @@ def _co2_band(coefficients: tuple[float, ...], summed_intensity_cm: float) -> Li
         lower_energy_cm1=energy,
         width_exponent=np.full(len(m), 0.72),
         air_shift_cm1=np.full(len(m), -0.006),
+        quanta=np.zeros(len(m), QUANTA_DTYPE),
     )
 
 
@@ -61,6 +62,7 @@ def _water(low_cm1: float, high_cm1: float, strongest_cm: float, count: int = 90
         lower_energy_cm1=100 + 1100 * _scatter(count, 7),
         width_exponent=0.5 + 0.25 * _scatter(count, 11),
         air_shift_cm1=-0.012 * _scatter(count, 13),
+        quanta=np.zeros(count, QUANTA_DTYPE),
     )
 
 
