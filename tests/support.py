@@ -66,6 +66,17 @@ def datasets(path):
         return names
 
 
+def flatten(path):
+    """Replace a file by one with Group_name for every Group/name."""
+    flat = path.with_name(f"{path.name}.nc4")
+    with h5py.File(path) as source, h5py.File(flat, "w") as target:
+        target.attrs.update(source.attrs)
+        for name in datasets(path):
+            source.copy(name, target, name.replace("/", "_"))
+    path.unlink()
+    return flat
+
+
 def take_frames(path, frames):
     """Keep these frames of a granule or a companion, in this order."""
     for name in datasets(path):

@@ -24,6 +24,12 @@ def test_help_imports_nothing_heavy():
     assert subprocess.check_output([sys.executable, "-c", code]).strip() == b""
 
 
+@pytest.mark.parametrize("command", ["", "retrieve", "run", "simulate", "demo", "plot", "compare", "data", "data list"])
+def test_help_shows_no_value_beside_a_switch(cli, command):
+    ran = cli(*command.split(), "--help")
+    assert (ran.code, "--help" in ran.out, "bool" in ran.out.lower()) == (0, True, False)
+
+
 def test_the_demo_can_be_repeated(cli, tmp_path):
     for _ in range(2):
         ran = cli("demo", "--frames", 4)
@@ -84,3 +90,8 @@ def test_compare_matches_by_id(cli, granule, product, clean, tmp_path):
     assert (result.fit.tolist(), result.soundings, result.flagged) == ([2, 5], 3, 1)
     assert result.bias_ppm == pytest.approx(1, abs=1e-3)
     cli("compare", product, granule.met).refused("no XCO2")
+
+
+def test_compare_with_its_arguments_swapped(cli, granule, product, reference_data):
+    for reference in (granule.truth, next((reference_data / "oco2").glob("*.nc4"))):
+        cli("compare", reference, product).refused(reference.name, "swapped", "product first")

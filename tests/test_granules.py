@@ -1,9 +1,11 @@
 """Granules as they come. Each form gives the clean file's result for the soundings that are usable."""
 
+import gzip
+
 import h5py
 import numpy as np
 import pytest
-from support import BANDS, datasets, make_granule, poke, put, read, remove, take_frames
+from support import BANDS, datasets, flatten, make_granule, poke, put, read, remove, take_frames
 
 import birra
 from birra.retrieval.flags import FitStatus, SoundingStatus
@@ -72,9 +74,25 @@ def other_storage(files):
     put(files.l1b, strong, read(files.l1b, strong).astype("f8"))
 
 
+def flattened(files):
+    """As OPeNDAP sends them: no groups, strings as rows of characters, and a second ending."""
+    put(files.l1b, "Metadata/InstrumentShortName", np.frombuffer(b"OCO-2\0\0", "S1")[None])
+    l1b, _, _ = map(flatten, files[:3])
+    return l1b
+
+
+def flattened_build_5(files):
+    build_5(files)
+    _, l1b, _ = map(flatten, sorted(files.l1b.parent.glob("*.h5")))
+    return l1b
+
+
+FORMS = [build_5, oco_3, subset, renamed, awkward_folder, longer_shuffled_companions, other_units, other_storage]
+
+
 @pytest.mark.parametrize(
     "change",
-    [build_5, oco_3, subset, renamed, awkward_folder, longer_shuffled_companions, other_units, other_storage],
+    [*FORMS, flattened, flattened_build_5],
     ids=lambda change: change.__name__,
 )
 def test_forms_of_the_same_granule(copy, clean, change):
@@ -83,6 +101,32 @@ def test_forms_of_the_same_granule(copy, clean, change):
     np.testing.assert_allclose(product.reflectivity, clean.reflectivity, atol=1e-4)
     np.testing.assert_array_equal(product.sounding_id, clean.sounding_id)
     assert np.abs(product.time - clean.time).max() < np.timedelta64(100, "ms")
+
+
+def test_flattened_files_are_told_apart(copy, cli):
+    l1b = flattened(copy)
+    assert "OCO-2, Glint mode" in cli("inspect", l1b).out
+    assert "kind       CO2 prior" in cli("inspect", f"{copy.co2_prior}.nc4").out
+    cli("retrieve", f"{copy.met}.nc4", "-o", "x.nc").refused("meteorology file, not a Level-1B")
+
+
+@pytest.mark.parametrize(
+    ("dataset", "options"),
+    [
+        ("InstrumentHeader/bad_sample_list", ()),
+        (f"{GEOMETRY}qual_flag", ()),
+        (f"{GEOMETRY}land_fraction", ("--surface", "land")),
+    ],
+)
+def test_a_subset_that_lacks_what_matters_draws_a_warning(copy, cli, dataset, options):
+    remove(copy.l1b, dataset, f"{GEOMETRY}land_water_indicator")
+    ran = cli("retrieve", copy.l1b, "-o", "x.nc", *options)
+    assert (ran.code, ran.err.count("warning"), f"has no {dataset}" in ran.err) == (0, 1, True)
+
+
+def test_an_old_build_marks_its_bad_samples_and_draws_none(copy, cli):
+    build_5(copy)
+    assert cli("retrieve", copy.l1b, "-o", "x.nc").err == ""
 
 
 def test_a_single_frame(copy, clean):
@@ -168,6 +212,10 @@ def declare_too_many_frames(path):
         ("l1b", truncate, "truncated"),
         ("l1b", spoil_a_chunk, "damaged"),
         ("l1b", lambda path: path.write_text("<html>"), "not an HDF5"),
+        ("l1b", lambda path: path.write_text("\n<!DOCTYPE html>\n<title>Login</title>"), "Log in to Earthdata"),
+        ("met", lambda path: path.write_text("HTTP Basic: Access denied.\n"), "Log in to Earthdata"),
+        ("l1b", lambda path: path.write_bytes(gzip.compress(path.read_bytes(), 1)), "Unpack it"),
+        ("l1b", lambda path: path.write_bytes(b"CDF\1" + bytes(100)), "NetCDF-3"),
         ("l1b", lambda path: path.write_text(""), "not an HDF5"),
         ("l1b", lambda path: path.unlink(), "cannot be read"),
         ("l1b", lambda path: remove(path, "InstrumentHeader/ils_delta_lambda"), "ils_delta_lambda is missing"),

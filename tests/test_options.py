@@ -6,7 +6,7 @@ from dataclasses import replace
 import h5py
 import numpy as np
 import pytest
-from support import BANDS, make_granule, poke, put, read, truth
+from support import BANDS, make_granule, poke, put, read, remove, truth
 
 import birra
 from birra.atmosphere.profiles import standard_atmosphere
@@ -23,6 +23,63 @@ def test_frames_and_grouping(granule, clean):
     assert alone.xco2_uncertainty.mean() / clean.xco2_uncertainty.mean() == pytest.approx(8**0.5, rel=0.05)
     joined = birra.retrieve(granule.l1b, frames_per_fit=4, preset="paper")
     assert joined.n_soundings.values.tolist() == [32, 16]
+
+
+@pytest.mark.parametrize("dated_by", ["time_tai93", "id"])
+def test_a_fit_ends_at_a_gap(copy, dated_by):
+    """Frames 0 and 1, then five minutes later 2 to 5, of which the third follows a dropped frame."""
+    later_s = np.array([0, 0, 300, 300, 300 + 1 / 3, 300 + 1 / 3])[:, None]
+    name = f"SoundingGeometry/sounding_{dated_by}"
+    if dated_by == "id":
+        remove(copy.l1b, "SoundingGeometry/sounding_time_tai93")
+        for path in copy[:3]:
+            put(path, name, read(path, name) + 10**4 * (later_s // 60).astype(int))
+    else:
+        put(copy.l1b, name, read(copy.l1b, name) + later_s)
+    product = birra.retrieve(copy.l1b, frames_per_fit=3)
+    assert product.fit_index[::8].values.tolist() == [0, 0, 1, 1, 1, 2]
+    for fit, frames in enumerate(("0:2", "2:5", "5:6")):
+        alone = birra.retrieve(copy.l1b, frames_per_fit=3, frames=frames)
+        assert product.xco2[fit].item() == pytest.approx(alone.xco2.item(), abs=1e-3)
+        assert product.time[fit] == alone.time[0]
+    assert birra.retrieve(copy.l1b, frames_per_fit=3, frames="1:").fit_index[::8].values.tolist() == [0, 1, 1, 1, 2]
+
+
+def test_gaps_across_the_spans_of_several_workers(tmp_path):
+    files, name = make_granule(tmp_path, frames=100), "SoundingGeometry/sounding_time_tai93"
+    put(files.l1b, name, read(files.l1b, name) + 60 * np.searchsorted([31, 33, 70], np.arange(100), "right")[:, None])
+    one, three = (birra.retrieve(files.l1b, frames_per_fit=20, workers=count) for count in (1, 3))
+    assert (np.bincount(three.fit_index) // 8).tolist() == [20, 11, 2, 20, 17, 20, 10]
+    np.testing.assert_allclose(three.xco2, one.xco2, atol=1e-3, rtol=0)
+
+
+def test_a_products_own_variables_as_arguments(granule, clean):
+    ids, frames = clean.sounding_id, clean.frame.isin([1, 2])
+    for options in [
+        {"sounding_ids": ids[frames]},
+        {"sounding_ids": ids.where(frames)},
+        {"sounding_ids": list(ids[frames])},
+        {"sounding_ids": ids[frames].to_series()},
+        {"sounding_ids": ids.values.reshape(6, 8)[1:3]},
+        {"time": clean.time[[1, 2]]},
+        {"time": clean.time.values[[1, 2]]},
+        {"select": {"time": (clean.sounding_time[8], clean.sounding_time.values[23])}},
+    ]:
+        np.testing.assert_array_equal(
+            birra.retrieve(granule.l1b, preset="paper", **options).sounding_status == 0, frames
+        )
+    assert birra.retrieve(granule.l1b, sounding_ids=ids[9], co2_prior=clean.xco2[0]).n_soundings.sum() == 1
+    with pytest.raises(birra.BirraError, match="must be a time"):
+        birra.retrieve(granule.l1b, time=(np.datetime64("NaT", "ns"), None))
+
+
+def test_ids_that_are_not_in_the_granule_draw_a_warning(granule, clean, cli):
+    own = clean.sounding_id.values[3]
+    assert cli("retrieve", granule.l1b, "-o", "a.nc", "--sounding-ids", own).err == ""
+    ran = cli("retrieve", granule.l1b, "-o", "b.nc", "--sounding-ids", f"{own},2014101812360378")
+    assert (ran.code, read("b.nc", "n_soundings").sum()) == (0, 1)
+    assert "warning: 1 of the 2 sounding ids" in ran.err
+    assert "2014101812360378" in ran.err
 
 
 def test_selections(granule, clean, tmp_path):

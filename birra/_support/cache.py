@@ -19,6 +19,7 @@ import platformdirs
 from birra._support.arrays import AnyArray
 from birra._support.errors import BirraError
 from birra._support.files import atomic_write
+from birra._support.user_paths import user_path
 
 _log = logging.getLogger(__name__)
 _CHECKSUM_BYTES = 4
@@ -28,7 +29,7 @@ _bypassed = ContextVar("bypassed", default=False)
 
 def cache_dir() -> Path:
     chosen = os.environ.get("BIRRA_CACHE_DIR")
-    return Path(chosen).expanduser() if chosen else platformdirs.user_cache_path("birra")
+    return user_path(chosen) if chosen else platformdirs.user_cache_path("birra")
 
 
 def content_key(*parts: object) -> str:

@@ -21,14 +21,23 @@ class Profiles:
     specific_humidity: Floats
     surface_pressure_pa: Floats
 
-    def usable(self) -> Bools:
-        """Which soundings have a possible atmosphere. NaN and fill values fail every test."""
+    def faults(self) -> dict[str, Bools]:
+        """What can be wrong with an atmosphere, and the soundings that it is wrong with. NaN and fill values fail."""
         p, t, q, surface = self.pressure_pa, self.temperature_k, self.specific_humidity, self.surface_pressure_pa
-        # Weather models leave slightly negative humidities.
-        levels = (p >= 0) & (p < 120000) & (t > 100) & (t < 350) & (q > -1e-4) & (q < 0.06)
-        spans_column = (p[:, 0] < 0.2 * surface) & (p[:, -1] > 0.7 * surface)
-        ordered = (p[:, 1:] > p[:, :-1]).all(axis=1)
-        return np.asarray(levels.all(axis=1) & ordered & spans_column & (surface > 25000) & (surface < 112000))
+        passed = {
+            "its temperatures are not 100 to 350 K; they may be in degrees Celsius (\u00b0C)": (t > 100) & (t < 350),
+            # Weather models leave slightly negative humidities.
+            "its specific humidity is not 0 to 0.06 kg/kg; it may be in g/kg": (q > -1e-4) & (q < 0.06),
+            "its surface pressure is not 250 to 1120 hPa": ((surface > 25000) & (surface < 112000))[:, None],
+            "its levels do not run from the top down": p[:, 1:] > p[:, :-1],
+            "its levels are not at 0 to 1200 hPa": (p >= 0) & (p < 120000),
+            "its levels do not span the column": ((p[:, 0] < 0.2 * surface) & (p[:, -1] > 0.7 * surface))[:, None],
+        }
+        return {fault: ~np.asarray(levels.all(axis=1)) for fault, levels in passed.items()}
+
+    def usable(self) -> Bools:
+        """Which soundings have a possible atmosphere."""
+        return ~np.asarray(np.any(list(self.faults().values()), axis=0))
 
 
 def standard_atmosphere(altitude_m: Floats, levels: int = 72) -> Profiles:

@@ -6,8 +6,10 @@ import typer
 
 from birra._support.version import __version__
 from birra.cli import data, examine, retrieve, run, simulate
+from birra.cli.options import Command, Group
 
 app = typer.Typer(
+    cls=Group,
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,
@@ -37,5 +39,5 @@ for command in (
     examine.plot,
     examine.compare,
 ):
-    app.command()(command)
+    app.command(cls=Command)(command)
 app.add_typer(data.app, name="data")

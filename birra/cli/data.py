@@ -3,11 +3,12 @@
 import typer
 
 from birra.cli import display
+from birra.cli.options import Command, Group
 
-app = typer.Typer(help="Fetch or list the spectroscopy in the cache.", no_args_is_help=True)
+app = typer.Typer(cls=Group, help="Fetch or list the spectroscopy in the cache.", no_args_is_help=True)
 
 
-@app.command()
+@app.command(cls=Command)
 def fetch() -> None:
     """Download the HITRAN lines and the solar line list now, instead of on first use."""
     from birra.spectroscopy import download
@@ -15,7 +16,7 @@ def fetch() -> None:
     display.show({item.name: str(path) for item, path in download.fetch(download.EVERYTHING).items()})
 
 
-@app.command("list")
+@app.command("list", cls=Command)
 def list_() -> None:
     """Show what the cache holds."""
     from birra._support import cache

@@ -6,6 +6,7 @@ from typing import Annotated
 
 import typer
 
+from birra._support.user_paths import user_path
 from birra.cli import display
 from birra.cli.options import Overwrite, Picture, Product, option
 
@@ -26,7 +27,7 @@ def inspect(
     """Summarize an L1B file, a companion or a product."""
     from birra.product import inspection
 
-    display.show(inspection.inspect(file))
+    display.show(inspection.inspect(user_path(file)))
 
 
 def plot(
@@ -43,8 +44,9 @@ def plot(
     """Draw XCO2 along the track, a map, the averaging kernel, one fit and the residuals."""
     from birra.product import figures, plots
 
+    product = user_path(product)
     figure, notes = plots.plot_product(product, [choice.value for choice in kind or ()], sounding)
-    output = output or product.with_suffix(".png")
+    output = user_path(output) if output else product.with_suffix(".png")
     figures.check_figure_path(output, overwrite, [product])
     figures.save(figure, output, overwrite)
     for line in (*notes, f"Wrote {output}"):
@@ -55,7 +57,7 @@ def compare(
     product: Product,
     reference: Annotated[
         Path,
-        typer.Argument(metavar="REFERENCE", help="A Lite file, a product or a simulation's truth.", show_default=False),
+        typer.Argument(metavar="REFERENCE", help="A Lite file, a product or a CSV table.", show_default=False),
     ],
     output: Picture = None,
     everything: Annotated[bool, typer.Option("--all", help="Take flagged values too.")] = False,
@@ -64,8 +66,9 @@ def compare(
     """Match a product with a reference by sounding id: count, bias, scatter and a plot."""
     from birra.product import comparison, figures, plots
 
+    product, reference = user_path(product), user_path(reference)
     result = comparison.compare(product, reference, good_only=not everything)
-    output = output or product.with_name(f"{product.stem[:100]}_vs_{reference.stem[:100]}.png")
+    output = user_path(output) if output else product.with_name(f"{product.stem[:100]}_vs_{reference.stem[:100]}.png")
     figures.check_figure_path(output, overwrite, [product, reference])
     figures.save(plots.plot_comparison(result), output, overwrite)
     display.show(

@@ -4,8 +4,27 @@ from pathlib import Path
 from typing import Annotated, Any
 
 import typer
+from typer.core import TyperCommand, TyperGroup
 
 INPUTS, FIT, SELECTION = "Inputs", "Fit", "Selection"
+
+
+def _bare_switches(parameters: list[Any]) -> list[Any]:
+    """Newer releases of typer show <bool> beside a switch, --help included, as if it took a value."""
+    for parameter in parameters:
+        if getattr(parameter, "is_flag", False):
+            parameter.metavar = ""
+    return parameters
+
+
+class Command(TyperCommand):
+    def get_params(self, ctx: Any) -> list[Any]:
+        return _bare_switches(super().get_params(ctx))
+
+
+class Group(TyperGroup):
+    def get_params(self, ctx: Any) -> list[Any]:
+        return _bare_switches(super().get_params(ctx))
 
 
 def option(text: str, metavar: str, panel: str | None = None, *names: str) -> Any:

@@ -1,18 +1,25 @@
 """`birra retrieve`."""
 
+import os
 import time
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
+from birra._support.errors import refuse
+from birra._support.user_paths import user_path
 from birra.cli import display
 from birra.cli.options import FIT, INPUTS, SELECTION, Assignments, Overwrite, Workers, option
 
 
 def retrieve(
-    l1b: Annotated[Path, typer.Argument(metavar="L1B", help="An OCO-2 or OCO-3 L1bSc granule.", show_default=False)],
-    output: Annotated[Path, option("The NetCDF product to write.", "OUT.nc", None, "-o", "--output")],
+    l1b: Annotated[
+        list[Path], typer.Argument(metavar="L1B...", help="OCO-2 or OCO-3 L1bSc granules.", show_default=False)
+    ],
+    output: Annotated[
+        str, option("The NetCDF product; for several granules, a folder.", "OUT.nc|FOLDER/", None, "-o", "--output")
+    ],
     met: Annotated[
         str | None, option("L2Met or ECMWF file; by default the one beside the granule.", "FILE|standard", INPUTS)
     ] = None,
@@ -57,9 +64,9 @@ def retrieve(
     assignments: Assignments = None,
     workers: Workers = None,
     overwrite: Overwrite = False,
-    timings: Annotated[bool, typer.Option("--timings", help="Print the time of each stage.")] = False,
+    timings: Annotated[bool, typer.Option("--timings", help="Print the time of each stage, for one granule.")] = False,
 ) -> None:
-    """Retrieve XCO2 from one granule."""
+    """Retrieve XCO2 from one granule or several."""
     start = time.perf_counter()
     from birra._support.timing import stage, stage_seconds
 
@@ -68,6 +75,7 @@ def retrieve(
         from birra.pipeline.api import as_options
         from birra.pipeline.config import Config
         from birra.pipeline.granule import run_granule
+        from birra.pipeline.inputs import is_pattern
 
     flags = {
         "met": met,
@@ -95,11 +103,26 @@ def retrieve(
         "overwrite": overwrite or None,
     }
     options = resolve.merge(resolve.assignments(assignments or ()), as_options(flags))
-    summary = run_granule(l1b, output, resolve.resolve(Config, config, options), config)
+    l1b, target, config = [user_path(path) for path in l1b], user_path(output), config and user_path(config)
+    settings = resolve.resolve(Config, config, options)
+    if len(l1b) > 1 or is_pattern(l1b[0]) or output.endswith(("/", os.sep)):
+        from birra.pipeline import batch, several
+
+        l1b = several.granules_among(l1b)
+        if len(l1b) > 1 or not several.names_a_product(target):
+            plan = several.plan_several(l1b, target, settings, config)
+            succeeded = batch.run_plan(plan)
+            display.show(
+                {"granules": plan.describe(), "time": f"{time.perf_counter() - start:.1f} s", "products": str(target)}
+            )
+            raise typer.Exit(0 if succeeded else 1)
+    if target.is_dir():
+        raise refuse(target, "this is a folder", "Name the file to write, or end the folder's name with /")
+    summary = run_granule(l1b[0], target, settings, config)
 
     seconds = time.perf_counter() - start
     label = {"spectroscopy": "SYNTHETIC: these numbers say nothing of the real atmosphere"} if summary.synthetic else {}
-    pace = {"time": f"{seconds:.1f} s for {summary.frames:,} frames", "product": str(output)}
+    pace = {"time": f"{seconds:.1f} s for {summary.frames:,} frames", "product": str(target)}
     display.show(label | summary.counts.describe() | pace)
     if timings:
         display.show(

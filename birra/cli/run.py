@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+from birra._support.user_paths import user_path
 from birra.cli import display
 from birra.cli.options import Assignments, Overwrite, Workers
 
@@ -24,11 +25,12 @@ def run(
     from birra.pipeline.api import as_options
     from birra.pipeline.config import Job
 
+    job_file = user_path(job_file)
     flags = as_options({"workers": workers, "overwrite": overwrite or None})
     job = resolve.resolve(Job, job_file, resolve.merge(resolve.assignments(assignments or ()), flags))
     if job.log_format == "json":
         display.use_json_logs()
-    planned = plan.make_plan(job, job_file, dry_run)
+    planned = plan.plan_job(job, job_file, dry_run)
     if dry_run:
         for task in planned.tasks:
             display.say(task.describe())

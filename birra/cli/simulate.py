@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+from birra._support.user_paths import user_path
 from birra.cli import display
 from birra.cli.options import Overwrite, option
 
@@ -39,10 +40,10 @@ def simulate(
     from birra.simulation.scene import Scenario
     from birra.spectroscopy.sources import Spectroscopy
 
-    spectroscopy = Spectroscopy(lines or [], solar)
+    spectroscopy = Spectroscopy([user_path(path) for path in lines or ()], solar and user_path(solar))
     scenario = Scenario(frames, seed, orbit, noise, clouds, spikes, plume, compact)
     require_tuned_path()
-    files = granule.simulate(output, scenario, spectroscopy, overwrite)
+    files = granule.simulate(user_path(output), scenario, spectroscopy, overwrite)
     label = {"spectroscopy": "SYNTHETIC"} if spectroscopy.synthetic else {}
     display.show(label | {role: str(path) for role, path in files._asdict().items()})
 
@@ -58,7 +59,7 @@ def demo(
     from birra.pipeline.demo import run_demo
 
     display.say("Simulating and retrieving with SYNTHETIC spectroscopy. The first run compiles for half a minute.")
-    result, picture = run_demo(output, frames, overwrite)
+    result, picture = run_demo(user_path(output), frames, overwrite)
     display.say("frame  latitude  true XCO2 (ppm)  retrieved (ppm)  difference")
     for row in range(0, len(result.fit), max(1, len(result.fit) // 12)):
         display.say(

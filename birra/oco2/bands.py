@@ -8,6 +8,7 @@ from birra._support.arrays import Floats
 
 FOOTPRINTS = 8
 SAMPLES = 1016
+FRAME_S = 1 / 3
 FILL = -999999.0
 
 

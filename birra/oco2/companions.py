@@ -4,15 +4,19 @@ from pathlib import Path
 
 import numpy as np
 
-from birra._support.arrays import Bools, Floats, Ints, locate
+from birra._support.arrays import Bools, Floats, Ints, locate, take
 from birra._support.errors import refuse
 from birra._support.hdf5 import Array
 from birra.atmosphere.profiles import Profiles
 from birra.oco2 import kinds
 from birra.oco2.bands import FOOTPRINTS
+from birra.oco2.track import Track
 
 _MAX_LEVELS = 1000
 _ID_DAY = 10**8
+_FILL_BELOW = -900
+_CHECKED_AT_ONCE = 256
+_PLAUSIBLE_CO2 = (5e-5, 5e-3)
 
 
 class Companion:
@@ -27,6 +31,7 @@ class Companion:
             ids = ids.ravel()
             self._order = None if (ids[1:] > ids[:-1]).all() else np.argsort(ids, kind="stable")
             self.ids = ids if self._order is None else ids[self._order]
+            self.original_name = kinds.original_name(self._file)
             self._find_datasets()
         except BaseException:
             self.close()
@@ -48,13 +53,37 @@ class Companion:
             return bool(np.isin(np.unique(granule_ids // _ID_DAY), self.ids // _ID_DAY).any())
         return any(self._positions(part.ravel())[1].any() for part in np.array_split(granule_ids, 64))
 
-    def require_match(self, granule: Path, granule_ids: Ints) -> None:
-        if not self.shares_soundings(granule_ids):
+    def conflicts(self, granule: Track) -> list[str]:
+        return Track.of(self._file, self.kind).conflicts(granule)
+
+    def require_match(self, granule: Track) -> str | None:
+        """Refuse the file of another orbit or instrument. Where one sign alone speaks against it, return a warning."""
+        cure = f"Give the file of the granule's instrument and orbit with {self.kind.option}"
+        causes = self.conflicts(granule)
+        # A Lite file is chosen by its day alone, so nothing speaks for it either.
+        if len(causes) >= (1 if self.kind is kinds.LITE else 2):
+            raise refuse(self.path, ", and ".join(causes), cure)
+        if not self.shares_soundings(granule.ids):
             held = (
                 f"its sounding ids run from {self.ids[0]} to {self.ids[-1]}" if self.ids.size else "it has no soundings"
             )
-            cause = f"{held} and none is in {granule.name}, so it belongs to another orbit"
-            raise refuse(self.path, cause, f"Give the file of the granule's orbit with {self.kind.option}")
+            raise refuse(self.path, f"{held} and none is in {granule.name}, so it belongs to another orbit", cure)
+        return f"{self.path}: {causes[0]}. {cure}." if causes else None
+
+    def require_sense(self) -> None:
+        """Refuse a file whose values are impossible throughout, as wrong units make them. Fill values are no fault."""
+        first = None
+        for start in range(0, len(self.ids), _CHECKED_AT_ONCE):  # A sound file is read no further than its start.
+            usable, fault = self._fault(self.ids[start : start + _CHECKED_AT_ONCE])
+            if usable:
+                return
+            first = first or fault
+        if first:
+            raise refuse(self.path, first, "Convert the values, or use the file as NASA gives it")
+
+    def _fault(self, ids: Ints) -> tuple[bool, str | None]:
+        """Whether any of these soundings is usable; and if none is, why not, unless values are simply missing."""
+        return True, None
 
     def _profile(self, name: str, levels: int | None = None) -> Array:
         array = self._file.need(name).shaped(*self._shape, levels)
@@ -81,7 +110,7 @@ class Meteorology(Companion):
         super().__init__(path, kinds.MET)
 
     def _find_datasets(self) -> None:
-        pattern = "ECMWF/{}_ecmwf" if "ECMWF" in self._file else "Meteorology/{}_met"
+        pattern = "ECMWF/{}_ecmwf" if self._file.has_group("ECMWF") else "Meteorology/{}_met"
         pressure = self._profile(pattern.format("vector_pressure_levels"))
         self.levels = pressure.shape[-1]
         others = (
@@ -101,6 +130,12 @@ class Meteorology(Companion):
             surface[self._rows(self._flag, ids) > 0] = np.nan
         return Profiles(pressure, temperature, humidity, surface)
 
+    def _fault(self, ids: Ints) -> tuple[bool, str | None]:
+        profiles = self.profiles(ids)
+        whole = take(profiles, np.all([_present(values) for values in vars(profiles).values()], axis=0))
+        faults = (fault for fault, failed in whole.faults().items() if failed.size and failed.all())
+        return bool(profiles.usable().any()), next(faults, None)
+
 
 class Co2Prior(Companion):
     """An L2CPr file, which is on the levels of its orbit's meteorology."""
@@ -116,6 +151,21 @@ class Co2Prior(Companion):
         values = self._rows(self._array, ids)
         values[(values > 1).all(axis=1)] *= 1e-6  # Only ppm can exceed 1.
         return values
+
+    def _fault(self, ids: Ints) -> tuple[bool, str | None]:
+        values = self.mole_fraction(ids)
+        fault = "its CO2 is neither in mol/mol nor in ppm" if (_present(values) & values.any(axis=1)).any() else None
+        return bool(plausible_co2(values).any()), fault
+
+
+def plausible_co2(mole_fraction: Floats) -> Bools:
+    """Which profiles (sounding, level) could be the Earth's."""
+    return np.asarray(((mole_fraction > _PLAUSIBLE_CO2[0]) & (mole_fraction < _PLAUSIBLE_CO2[1])).all(axis=1))
+
+
+def _present(values: Floats) -> Bools:
+    """Which soundings have no NaN, and no fill value of NASA's or NetCDF's."""
+    return np.asarray(((values > _FILL_BELOW) & (values < 1e30)).reshape(len(values), -1).all(axis=1))
 
 
 class CloudFlags(Companion):

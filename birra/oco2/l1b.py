@@ -5,19 +5,22 @@ from pathlib import Path
 
 import numpy as np
 
-from birra._support.arrays import Bools, Floats
+from birra._support.arrays import Bools, Floats, Ints
 from birra._support.errors import refuse
 from birra._support.hdf5 import Array
 from birra.forward.band import Geometry
 from birra.forward.instrument import Channel
 from birra.oco2 import clock, kinds
-from birra.oco2.bands import DETECTORS, FILL, FOOTPRINTS, SAMPLES, wavelengths_um
+from birra.oco2.bands import DETECTORS, FILL, FOOTPRINTS, FRAME_S, SAMPLES, wavelengths_um
 from birra.oco2.block import Soundings
+from birra.oco2.track import Track
 
 # Root attributes of a simulated granule: "synthetic", or the names of the files that it was made with.
 LINES_ATTRIBUTE, SOLAR_ATTRIBUTE, SYNTHETIC = "birra_simulated_lines", "birra_simulated_solar", "synthetic"
 
 _SPIKE_LIMIT = 6
+# A frame or two that were dropped are no gap: the footprints move 7 km in a second.
+_LONGEST_PAUSE_S = 0.9
 _DEFAULT_STOKES = 0.5
 _MAX_ILS_POINTS = 4000
 
@@ -48,6 +51,7 @@ class Granule:
             raise
         self.mode = file.text("Metadata/AcquisitionMode").removeprefix("Sample ")
         self.instrument = file.text("Metadata/InstrumentShortName")
+        self.original_name = kinds.original_name(file)
         self.simulated_lines, self.simulated_solar = file.attribute(LINES_ATTRIBUTE), file.attribute(SOLAR_ATTRIBUTE)
 
     def close(self) -> None:
@@ -57,6 +61,30 @@ class Granule:
     def frames_per_chunk(self) -> int:
         """Reading in multiples of this inflates nothing twice."""
         return max(((array.chunks or (1,))[0] for array in self._radiance.values()), default=1)
+
+    @property
+    def marks_bad_samples(self) -> bool:
+        """In a list of their own or, before build 8, in a third noise coefficient."""
+        noise = self._file.find("InstrumentHeader/snr_coef")
+        return "InstrumentHeader/bad_sample_list" in self._file or (noise is not None and noise.shape[-1:] == (3,))
+
+    def has(self, field: str) -> bool:
+        """Whether there is an optional field of the geometry, named without NASA's prefix."""
+        return field in self._fields
+
+    def track(self) -> Track:
+        return Track.of(self._file, kinds.L1B)
+
+    def gaps(self, frames: slice) -> Ints:
+        """Those of these frames that do not follow on in time from the one before."""
+        time = clock.unix_from_ids(self.ids[frames])
+        if stated := self._fields.get("time_tai93"):
+            tai93 = _clean(stated[frames]).reshape(*time.shape, -1)[..., -1]
+            time = np.where(np.isnan(tai93), time, clock.unix_from_tai93(tai93))
+        time = np.fmin.reduce(time, axis=1)
+        dated = np.flatnonzero(np.isfinite(time))
+        lost_s = np.abs(np.diff(time[dated]) - FRAME_S * np.diff(dated))
+        return np.asarray(frames.start + dated[1:][lost_s > _LONGEST_PAUSE_S])
 
     def _find_fields(self) -> dict[str, Array]:
         """Geometry by its name without NASA's prefix; per-band datasets keep `footprint_`."""

@@ -9,6 +9,7 @@ from typing import NamedTuple
 from birra._support.errors import BirraError, refuse
 from birra.oco2 import kinds
 from birra.oco2.companions import Companion
+from birra.oco2.track import Track
 
 _NAME = re.compile(r"(oco[23])_([a-z0-9]{5})([a-z]{2})_(\d{5,6}[a-z])_(\d{6})(?:_(b[0-9a-z]+))?", re.IGNORECASE)
 SUFFIXES = (".h5", ".hdf", ".hdf5", ".he5", ".nc", ".nc4")
@@ -38,10 +39,16 @@ def parse_name(path: Path) -> Name | None:
     return Name(*match.groups("")) if match else None
 
 
-def find_companions(granule: Path, kind: kinds.Kind, candidates: Iterable[Path]) -> list[Path]:
-    """The candidate of the granule's orbit and mode, if any. Where a name does not tell, the sounding ids do.
+def build_of(path: Path, original_name: str = "") -> str:
+    """The build in a file's name, or else in the name that NASA gave it; empty if neither has one."""
+    names = (parse_name(path), parse_name(Path(original_name)))
+    return next((name.build for name in names if name and name.build), "")
 
-    Only Lite files, which hold a day each, may be two.
+
+def find_companions(granule: Path, kind: kinds.Kind, candidates: Iterable[Path]) -> list[Path]:
+    """The candidate of the granule's orbit and mode, if any. Where a name does not tell, the soundings do.
+
+    Among several, that of the granule's build is taken. Only Lite files, which hold a day each, may be two.
     """
     own, tags = parse_name(granule), [tag.lower() for tag in kind.file_tags]
     found, unsure = [], []
@@ -56,19 +63,32 @@ def find_companions(granule: Path, kind: kinds.Kind, candidates: Iterable[Path])
         elif name or not tags or any(tag in path.name.lower() for tag in tags):
             unsure.append(path)
     if not found and unsure:
+        found = _by_soundings(granule, kind, unsure)
+    if len(found) > 1 and kind is not kinds.LITE:
         with kinds.open_as(granule, kinds.L1B) as file:
-            ids = kinds.sounding_ids(file, kinds.L1B)
-        for path in unsure:
-            with suppress(BirraError), closing(Companion(path, kind)) as companion:
-                found += [path] * companion.shares_soundings(ids)
+            build = build_of(granule, kinds.original_name(file)).lower()
+        found = [path for path in found if build and build_of(path).lower() == build] or found
     if len(found) > 1 and kind is not kinds.LITE:
         cause = f"more than one file could be its {kind.title}: {' and '.join(map(str, found))}"
         raise AmbiguousError(*refuse(granule, cause, f"Choose one with {kind.option}, or move the others away").args)
     return found
 
 
-def missing(granule: Path, kind: kinds.Kind, alternative: str = "") -> BirraError:
-    """Say what was looked for and where NASA offers it."""
+def _by_soundings(granule: Path, kind: kinds.Kind, candidates: list[Path]) -> list[Path]:
+    """Those that share its ids. Another instrument's are left out, unless there is nothing else to refuse by name."""
+    with kinds.open_as(granule, kinds.L1B) as file:
+        track = Track.of(file, kinds.L1B)
+    sharing, agreeing = [], []
+    for path in candidates:
+        with suppress(BirraError), closing(Companion(path, kind)) as companion:
+            if companion.shares_soundings(track.ids):
+                sharing.append(path)
+                agreeing += [] if companion.conflicts(track) else [path]
+    return agreeing or sharing
+
+
+def missing(granule: Path, kind: kinds.Kind, place: Path, alternative: str = "") -> BirraError:
+    """Say what was looked for in which folder or pattern, and where NASA offers it."""
     own = parse_name(granule)
     archive, pattern = kind.archive_name, "".join(kind.file_tags[:1]) or "Lite"
     if own and kind.file_tags:
@@ -78,4 +98,4 @@ def missing(granule: Path, kind: kinds.Kind, alternative: str = "") -> BirraErro
         f"NASA offers it as {archive} at https://disc.gsfc.nasa.gov. "
         f"Put it beside the granule or give it with {kind.option}{alternative}"
     )
-    return refuse(granule, f"no {kind.title} ({pattern}) of its orbit was found", cure)
+    return refuse(granule, f"no {kind.title} ({pattern}) of its orbit was found in {place}", cure)

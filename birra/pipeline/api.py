@@ -5,6 +5,8 @@ import tempfile
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from birra._support.user_paths import user_path
+
 if TYPE_CHECKING:
     import xarray
 
@@ -33,7 +35,8 @@ def retrieve(
         config: A YAML file of settings.
         **options: The flags of `birra retrieve`, such as `met`, `co2_prior`, `lines`, `solar`, `preset`, `mode`,
             `frames_per_fit`, `band`, `method`, `frames`, `workers` and `overwrite`, or any other configuration key,
-            with a dict for a section. They beat the YAML file, which beats the preset.
+            with a dict for a section. They beat the YAML file, which beats the preset. Values may be numpy's or
+            xarray's, such as a product's own `sounding_id` and `time`.
 
     Returns:
         The product, in memory.
@@ -47,10 +50,10 @@ def retrieve(
     from birra.pipeline.resolve import resolve
     from birra.product.reader import open_dataset
 
-    config_file = None if config is None else Path(config)
+    config_file = None if config is None else user_path(config)
     settings = resolve(Config, config_file, as_options(options))
     with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder) / "xco2.nc" if output is None else Path(output)
-        run_granule(Path(l1b), path, settings, config_file)
+        path = Path(folder) / "xco2.nc" if output is None else user_path(output)
+        run_granule(user_path(l1b), path, settings, config_file)
         with open_dataset(path) as dataset:
             return dataset.load()

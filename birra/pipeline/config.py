@@ -7,6 +7,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field
 
+from birra.oco2.ids import whole_number
 from birra.retrieval.settings import Count, Model, Number, Settings, spelled_with
 
 MAX_WORKERS = 1024
@@ -72,10 +73,12 @@ def _one_or_more(value: Any) -> Any:
 def _id_list(value: Any) -> Any:
     if isinstance(value, Path):
         return value
-    items = _one_or_more(value.tolist() if hasattr(value, "tolist") else value)
-    if not items or not all(re.fullmatch(r"\d{1,18}", str(item).strip()) for item in items):
+    words = (str(item).strip() for item in _one_or_more(value))
+    # xarray's `where` makes floats of the ids that it keeps, and NaN of the rest.
+    ids = [int(word) if re.fullmatch(r"\d{1,18}", word) else whole_number(word) for word in words if word != "nan"]
+    if not ids or None in ids:
         raise ValueError("it must be a file, or a list of whole sounding ids")
-    return tuple(int(item) for item in items)
+    return tuple(ids)
 
 
 _Index = Annotated[Count, Field(ge=0)]

@@ -4,7 +4,6 @@ Workers are threads: the kernels and the inflating of chunks run without the int
 tables and need no second start-up. The calling thread writes their rows in order.
 """
 
-import logging
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
@@ -13,8 +12,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TypeVar
 
-from threadpoolctl import threadpool_limits
-
+from birra._support import blas
 from birra._support.files import check_output
 from birra._support.progress import progress
 from birra._support.timing import stage
@@ -22,17 +20,17 @@ from birra.forward.band import Band, Terms
 from birra.forward.instrument import Channel
 from birra.forward.spline_ils import resolved
 from birra.oco2.l1b import Granule
+from birra.pipeline import doubts
 from birra.pipeline.config import Config
-from birra.pipeline.inputs import Inputs, SpectroscopyChoice, all_files, identities, open_inputs, wanted_ids
+from birra.pipeline.inputs import SpectroscopyChoice, all_files, identities, open_inputs, wanted_ids
 from birra.pipeline.span import SpanWorker
 from birra.product.reader import Counts
-from birra.product.writer import Layout, provenance, write_product
+from birra.product.writer import Layout, check_product_name, provenance, write_product
 from birra.retrieval.retriever import Retriever
 from birra.retrieval.self_check import trusted
 from birra.retrieval.settings import Settings
 from birra.spectroscopy.sources import Spectroscopy
 
-_log = logging.getLogger(__name__)
 _T = TypeVar("_T")
 _R = TypeVar("_R")
 
@@ -55,8 +53,11 @@ def make_band(channel: Channel, spectroscopy: Spectroscopy, settings: Settings) 
     return Band(channel, spectroscopy, terms, settings.grid_step, window.cross_section_scale)
 
 
-def run_granule(l1b: Path, output: Path, config: Config, config_file: Path | None = None) -> Summary:
+def run_granule(
+    l1b: Path, output: Path, config: Config, config_file: Path | None = None, *, in_job: bool = False
+) -> Summary:
     """Whatever can be refused is refused before the work starts."""
+    check_product_name(output)
     workers = config.worker_count
     with stage("set-up"), open_inputs(l1b, config) as inputs, _threads(workers) as pool:
         ids = wanted_ids(config)
@@ -70,9 +71,14 @@ def run_granule(l1b: Path, output: Path, config: Config, config_file: Path | Non
         settings = trusted(config)
         channels = pool.map(lambda name: make_channel(inputs.granule, name, config), config.band)
         bands = list(pool.map(lambda channel: resolved(make_band(channel, spectroscopy, config)), channels))
-        _announce(inputs, config, choice)
+        doubts.warn_of_granule(inputs, config)
+        doubts.warn_of_companions(inputs, config)
+        doubts.warn_of_spectroscopy(inputs, choice, bands)
+        if ids is not None and not in_job:  # A job's list is for all its granules, and is checked with the job.
+            doubts.warn_of_ids(ids, inputs.without_own(ids), f"the frames of {l1b.name} that are retrieved")
 
-        layout = Layout(config, [band.channel for band in bands], inputs.frames)
+        gaps = inputs.granule.gaps(inputs.frames).tolist() if config.frames_per_fit > 1 else []
+        layout = Layout(config, [band.channel for band in bands], inputs.frames, gaps)
         worker = SpanWorker(inputs, config, ids, layout, Retriever(settings, bands, pool.map))
         spans, counts, frames = worker.spans(workers), Counts(), inputs.frames.stop - inputs.frames.start
         simulated = bool(inputs.granule.simulated_lines)
@@ -94,23 +100,9 @@ def run_granule(l1b: Path, output: Path, config: Config, config_file: Path | Non
     return Summary(frames, counts, spectroscopy.synthetic)
 
 
-def _announce(inputs: Inputs, config: Config, choice: SpectroscopyChoice) -> None:
-    if choice.mismatched:
-        message = "%s was simulated with synthetic spectroscopy, which --lines and --solar will not match."
-        _log.warning(message, inputs.files.l1b)
-    if inputs.met is None:
-        _log.warning(
-            "Using a standard atmosphere. Every hPa by which the real surface pressure differs costs about 0.6 ppm, "
-            "so expect XCO2 errors of 10 ppm or more, which the stated uncertainty leaves out."
-        )
-    if inputs.co2_prior is None and config.co2_prior == "auto":
-        _log.info("No L2CPr file for %s: the CO2 prior is a constant for the date.", inputs.files.l1b.name)
-
-
 @contextmanager
 def _threads(count: int) -> Iterator[Executor]:
-    """A pool, with BLAS held to one thread so that the cores are not oversubscribed."""
-    with threadpool_limits(1, "blas"):
+    with blas.single_threaded():
         pool = ThreadPoolExecutor(count, "birra")
         try:
             yield pool

@@ -11,7 +11,7 @@ from typing import Any, Self, TypeVar
 import numpy as np
 
 from birra._support.arrays import Ints
-from birra._support.errors import refuse
+from birra._support.errors import BirraError, refuse
 from birra._support.files import identity, require_file
 from birra.oco2 import kinds, l1b, pairing
 from birra.oco2.companions import CloudFlags, Co2Prior, Companion, Meteorology
@@ -36,6 +36,20 @@ def expand(pattern: Path) -> list[Path]:
 
 def is_pattern(path: Path) -> bool:
     return path.is_dir() or (not path.exists() and any(character in str(path) for character in "*?["))
+
+
+def nothing_matches(pattern: Path, option: str) -> BirraError:
+    cause = "this folder has no files" if pattern.is_dir() else "no file matches this pattern"
+    return refuse(pattern, cause, f"Check {option}; a path in a YAML file counts from that file's folder")
+
+
+def matches(pattern: Path, option: str) -> list[Path]:
+    """Like `expand`, but what stands for no file is refused."""
+    if not is_pattern(pattern):
+        require_file(pattern)
+    if found := expand(pattern):
+        return found
+    raise nothing_matches(pattern, option)
 
 
 @dataclass(frozen=True)
@@ -65,11 +79,12 @@ class Finder:
             return [choice]
         if not isinstance(choice, Path) and choice != AUTO:
             return []
-        found = pairing.find_companions(
-            granule, kind, self._expand(choice if isinstance(choice, Path) else granule.parent)
-        )
+        place = choice if isinstance(choice, Path) else granule.parent
+        if not (candidates := self._expand(place)) and choice != AUTO:
+            raise nothing_matches(place, kind.option.split()[0])
+        found = pairing.find_companions(granule, kind, candidates)
         if not found and required:
-            raise pairing.missing(granule, kind, ", or use --met standard" if kind is kinds.MET else "")
+            raise pairing.missing(granule, kind, place, ", or use --met standard" if kind is kinds.MET else "")
         return found
 
     def files(self, granule: Path) -> Files:
@@ -87,7 +102,7 @@ def line_files(config: Config) -> list[Path]:
     paths = [path for path in config.lines if isinstance(path, Path)]
     if paths and SYNTHETIC in config.lines:
         raise refuse("lines", "synthetic lines cannot be mixed with files", "Give one or the other")
-    return [match for path in paths for match in (expand(path) if is_pattern(path) else []) or [path]]
+    return [match for path in paths for match in matches(path, "--lines")]
 
 
 @dataclass(frozen=True)
@@ -161,6 +176,11 @@ class Inputs:
     met: Meteorology | None
     co2_prior: Co2Prior | None
     cloud_flags: list[CloudFlags]
+    doubts: list[str]  # about whether a companion is the granule's
+
+    def without_own(self, ids: Ints) -> Ints:
+        """Those of these ids that the frames to retrieve do not have."""
+        return ids[~np.isin(ids, self.granule.ids[self.frames])]
 
 
 @contextmanager
@@ -174,9 +194,13 @@ def open_inputs(path: Path, config: Config, finder: Finder | None = None) -> Ite
             cure = "Choose --frames A:B within it, counting from 0" if granule.frames else "Use another granule"
             raise refuse(path, f"it has {granule.frames} frames, so there is no frame {first}", cure)
 
+        track, doubts = granule.track(), []
+
         def opened(companion: _C) -> _C:
             stack.callback(companion.close)
-            companion.require_match(path, granule.ids)
+            if doubt := companion.require_match(track):
+                doubts.append(doubt)
+            companion.require_sense()
             return companion
 
         files = (finder or Finder(config)).files(path)
@@ -190,4 +214,5 @@ def open_inputs(path: Path, config: Config, finder: Finder | None = None) -> Ite
                 "Give the meteorology that it was made for, or --co2-prior with a number of ppm or 'date'",
             )
         flags = [opened(CloudFlags(flag_path, kind)) for kind, flag_path in files.cloud_flags]
-        yield Inputs(files, granule, slice(first, min(last or granule.frames, granule.frames)), met, prior, flags)
+        frames = slice(first, min(last or granule.frames, granule.frames))
+        yield Inputs(files, granule, frames, met, prior, flags, doubts)

@@ -4,7 +4,9 @@ import string
 from pathlib import Path, PureWindowsPath
 
 from birra._support.errors import BirraError, refuse
+from birra._support.user_paths import user_path
 from birra.oco2.pairing import parse_name
+from birra.product.writer import check_product_name
 
 FIELDS = ("stem", "preset", "instrument", "mode", "orbit", "date", "build")
 
@@ -27,7 +29,7 @@ def _outside(name: str, folder: Path) -> BirraError:
 
 
 def _inside(name: str, folder: Path) -> Path:
-    parts = PureWindowsPath(name)  # It knows both kinds of separator, and drives.
+    parts = PureWindowsPath(user_path(name))  # It knows both kinds of separator, and drives.
     if parts.anchor or ".." in parts.parts or not parts.name or "\0" in name or name.endswith("/"):
         raise _outside(name, folder)
     path = folder / name
@@ -38,6 +40,7 @@ def _inside(name: str, folder: Path) -> Path:
 
 def check_template(template: str, folder: Path) -> None:
     _inside(template.format_map(dict.fromkeys(_fields(template), "x")), folder)
+    check_product_name(Path(template))
 
 
 def product_path(template: str, folder: Path, granule: Path, preset: str) -> Path:

@@ -56,7 +56,7 @@ def carry_out(order: Order) -> Receipt:
     try:
         if aside := set_aside(order.product):
             _log.warning("%s could not be read as a product, and is kept as %s.", order.product, aside.name)
-        counts = run_granule(order.l1b, order.product, order.config).counts
+        counts = run_granule(order.l1b, order.product, order.config, in_job=True).counts
     except BirraError as refusal:
         error = str(refusal)
     except Exception as failure:

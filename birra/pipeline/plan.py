@@ -4,25 +4,30 @@ What is wrong with the job itself is refused. What is wrong with one granule is 
 """
 
 import functools
+from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 
+import numpy as np
+
 from birra._support.errors import BirraError, refuse
-from birra._support.files import check_output, identity, require_file
+from birra._support.files import check_output, identity, is_hdf5
 from birra._support.hdf5 import Hdf5File
 from birra._support.progress import progress
 from birra.oco2 import kinds, pairing
 from birra.pipeline import naming, resume
 from birra.pipeline.cluster import require_dask
 from birra.pipeline.config import Job
+from birra.pipeline.doubts import warn_of_ids
 from birra.pipeline.granule import make_band, make_channel
 from birra.pipeline.inputs import (
     Finder,
     SpectroscopyChoice,
     all_files,
-    expand,
     identities,
     is_pattern,
+    line_files,
+    matches,
     open_inputs,
     wanted_ids,
 )
@@ -36,20 +41,26 @@ class _JobError(BirraError):
     """Met while checking one granule, but no fault of that granule."""
 
 
-def make_plan(job: Job, job_file: Path, dry_run: bool) -> Plan:
-    """Nothing is written; a dry run downloads nothing either."""
+def plan_job(job: Job, job_file: Path, dry_run: bool) -> Plan:
     job, job_file = job.with_absolute_paths(), job_file.absolute()
+    if not (granules := find_granules(job.inputs, "inputs")):
+        raise refuse(job_file, "no file that inputs matches is a Level-1B granule", "Point inputs at L1bSc files")
+    return make_plan(job, granules, job_file, dry_run)
+
+
+def make_plan(job: Job, granules: Sequence[Path], job_file: Path | None, dry_run: bool) -> Plan:
+    """Nothing is written; a dry run downloads nothing either. Only a job with a file has a report."""
     if job.scheduler:
         require_dask()
     naming.check_template(job.output_name, job.output_dir)
     if job.output_dir.exists() and not job.output_dir.is_dir():
-        raise refuse(job.output_dir, "output_dir is a file, not a folder", "Name a folder")
-    for companion in (job.met, job.co2_prior, job.abp, job.idp, job.lite):
-        if isinstance(companion, Path):
-            _matches(companion)
-    wanted_ids(job)
+        raise refuse(job.output_dir, "this is a file, and the products need a folder", "Name a folder")
+    for key in ("met", "co2_prior", "abp", "idp", "lite"):
+        if isinstance(companion := getattr(job, key), Path):
+            matches(companion, key)
+    line_files(job)
 
-    tasks = [Task(path) for path in _granules(job, job_file)]
+    tasks = [Task(path) for path in granules]
     checker = _Checker(job, dry_run)
     with progress("Checking", len(tasks)) as advance:
         for task in tasks:
@@ -61,30 +72,28 @@ def make_plan(job: Job, job_file: Path, dry_run: bool) -> Plan:
                 task.close(Receipt(error=str(error)))
             advance(1)
 
-    plan = Plan(job, job_file, job.report or job.output_dir / f"{job_file.stem}_report.json", tasks)
-    _check_outputs(plan, sorted({job_file, *(task.l1b for task in tasks), *checker.inputs}))
+    report = job_file and (job.report or job.output_dir / f"{job_file.stem}_report.json")
+    plan = Plan(job, job_file, report, tasks)
+    _check_outputs(plan, sorted({*granules, *checker.inputs, *([job_file] if job_file else [])}))
+    if checker.wanted_ids is not None:
+        warn_of_ids(checker.wanted_ids, checker.unseen_ids, "the frames of any granule that is retrieved")
     return plan
 
 
-def _matches(pattern: Path) -> list[Path]:
-    if not is_pattern(pattern):
-        require_file(pattern)
-    if found := expand(pattern):
-        return found
-    raise refuse(pattern, "no file matches this", "Check it; relative paths count from the job file's folder")
+def find_granules(patterns: Sequence[Path], option: str, *, expanded: bool = False) -> list[Path]:
+    """Each once. A folder or a wide pattern also holds companions and products, which are passed over.
 
-
-def _granules(job: Job, job_file: Path) -> list[Path]:
-    """Each once. A folder or a wide pattern also holds companions and products, which are passed over."""
+    With `expanded`, so are those named outright: a shell may have put them in place of a pattern.
+    """
     found: dict[Path, Path] = {}
-    for pattern in job.inputs:
-        paths = _matches(pattern)
+    for pattern in patterns:
+        paths = matches(pattern, option)
         if pattern.is_dir() or (is_pattern(pattern) and pattern.name.endswith("*")):
             paths = [path for path in paths if path.suffix.lower() in pairing.SUFFIXES]
-        for path in filter(_may_be_granule, paths) if is_pattern(pattern) else paths:
+        elif expanded:
+            paths = [path for path in paths if path.suffix.lower() in pairing.SUFFIXES or is_hdf5(path)]
+        for path in filter(_may_be_granule, paths) if expanded or is_pattern(pattern) else paths:
             found.setdefault(path.resolve(), path)
-    if not found:
-        raise refuse(job_file, "no file that inputs matches is a Level-1B granule", "Point inputs at L1bSc files")
     return list(found.values())
 
 
@@ -106,11 +115,14 @@ class _Checker:
         self._spectroscopy: dict[SpectroscopyChoice, Spectroscopy | None] = {}
         self._identity = functools.cache(identity)
         self.inputs: set[Path] = set()
+        self.wanted_ids = wanted_ids(job)
+        self.unseen_ids = np.zeros(0, np.int64) if self.wanted_ids is None else self.wanted_ids
 
     def check(self, task: Task) -> None:
         job = self._job
         with open_inputs(task.l1b, job, self._finder) as inputs:
             task.files = files = inputs.files
+            self.unseen_ids = inputs.without_own(self.unseen_ids)
             task.product = naming.product_path(job.output_name, job.output_dir, task.l1b, job.preset)
             choice = SpectroscopyChoice.of(inputs.granule, job)
             if choice not in self._spectroscopy:
@@ -133,13 +145,17 @@ class _Checker:
 
 
 def _check_outputs(plan: Plan, inputs: list[Path]) -> None:
-    check_report_path(plan.report, inputs, plan.job.overwrite)
-    owners: dict[Path, object] = {plan.report.resolve(): "the report"}
+    owners: dict[Path, object] = {}
+    if plan.report:
+        check_report_path(plan.report, inputs, plan.job.overwrite)
+        owners[plan.report.resolve()] = "the report"
     for task in plan.tasks:
         if task.product:
             other = owners.setdefault(task.product.resolve(), task.l1b)
             if other != task.l1b:
                 cause = f"this would be the name for both {other} and {task.l1b}"
-                raise refuse(task.product, cause, "Put {stem} in output_name, or leave one of them out")
+                raise refuse(
+                    task.product, cause, "Leave one of them out, or give a job an output_name that tells them apart"
+                )
             if task.outcome is Outcome.PENDING:
                 check_output(task.product, True, inputs, create_folder=False)

@@ -37,6 +37,8 @@ def entry(task: Task) -> dict[str, Any]:
 
 
 def write_report(plan: Plan) -> None:
+    if plan.report is None:
+        return
     report = {
         "report_version": REPORT_VERSION,
         "birra_version": __version__,

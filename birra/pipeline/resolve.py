@@ -6,9 +6,11 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any, TypeVar
 
+import numpy as np
 from pydantic import ValidationError
 
 from birra._support.errors import BirraError, refuse
+from birra._support.user_paths import expand_variables, user_path
 from birra.pipeline.config import PATH_WORDS, Config, Job, all_keys, is_co2_number
 from birra.pipeline.yaml_file import Key, normal_key, parse_value, read_yaml
 from birra.retrieval.settings import PRESETS
@@ -45,12 +47,42 @@ def merge(base: Mapping[str, Any], over: Mapping[str, Any]) -> dict[str, Any]:
 def resolve(model: type[_C], file: Path | None, options: Mapping[str, Any]) -> _C:
     """Options beat the YAML file, which beats the preset. Paths count from where they were written."""
     from_file, places = read_yaml(file, Job.model_fields) if file else ({}, {})
-    given = merge(_prepared(model, from_file, file.parent if file else Path()), _prepared(model, options, Path()))
+    options = _plain(options)
+    written = _prepared(model, _with_variables(from_file, places, file.parent), file.parent) if file else {}
+    given = merge(written, _prepared(model, options, Path()))
     preset = PRESETS.get(str(given.get("preset", "default")).strip().lower(), {})
     try:
         return model.model_validate(merge(preset, given))
     except ValidationError as error:
         raise _explain(model, error, file, places, options) from None
+
+
+def _plain(value: Any) -> Any:
+    """Python's own values for those of numpy, pandas and xarray, so that a product's variables can be arguments."""
+    if isinstance(value, Mapping):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple | set | frozenset):
+        return [_plain(item) for item in value]
+    if not hasattr(value, "__array__"):
+        return value
+    array = np.asarray(value)
+    if array.dtype.kind == "M":
+        array = np.asarray(np.datetime_as_string(array, "us"))
+    return (array.ravel() if array.ndim else array).tolist()
+
+
+def _with_variables(values: Mapping[str, Any], places: dict[Key, str], folder: Path) -> dict[str, Any]:
+    """A file's paths and addresses with $VARIABLES filled in. On a command line that is the shell's work."""
+
+    def filled(key: str, value: Any) -> Any:
+        if isinstance(value, list):
+            return [filled(key, item) for item in value]
+        if not isinstance(value, str):
+            return value
+        return expand_variables(value, places.get((key,), key), folder if key in PATH_WORDS else None)
+
+    keys = (*PATH_WORDS, "output_name", "scheduler")
+    return {key: filled(key, value) if key in keys else value for key, value in values.items()}
 
 
 def _prepared(model: type[Config], values: Mapping[str, Any], folder: Path) -> dict[str, Any]:
@@ -84,7 +116,7 @@ def _path(key: str, value: Any, folder: Path) -> Any:
             return value.split(",")
         if not value.strip() or "\0" in value:
             raise refuse(key, f"{value!r} is not a path", "Name a file, or leave the key out")
-    return folder / os.path.expanduser(value) if isinstance(value, str | os.PathLike) else value  # noqa: PTH111 (it never raises)
+    return folder / user_path(value) if isinstance(value, str | os.PathLike) else value
 
 
 def _explain(

@@ -9,6 +9,7 @@ from birra._support.timing import stage
 from birra.atmosphere.profiles import Profiles, co2_by_date_ppm, standard_atmosphere
 from birra.oco2.bands import FOOTPRINTS
 from birra.oco2.block import Block, Soundings
+from birra.oco2.companions import plausible_co2
 from birra.pipeline.config import Config
 from birra.pipeline.inputs import Inputs
 from birra.product.rows import Rows
@@ -19,7 +20,6 @@ from birra.retrieval.selection import drop, first_status
 from birra.spectroscopy.gases import CO2
 
 _SPAN_FRAMES, _LONGEST_SPAN_FRAMES = (32, 256), 1024
-_PLAUSIBLE_CO2 = (5e-5, 5e-3)
 
 
 @dataclass(frozen=True)
@@ -32,7 +32,7 @@ class SpanWorker:
 
     def spans(self, workers: int) -> list[slice]:
         """Whole fits and, where possible, whole chunks of the file."""
-        frames, spans = self.inputs.frames, list[slice]()
+        frames, edges, spans = self.inputs.frames, self.layout.fit_edges, list[slice]()
         start = frames.start
         while start < frames.stop:
             length = 1  # The reference path is slow enough to want the progress bar, and Ctrl-C, after every fit.
@@ -40,7 +40,7 @@ class SpanWorker:
                 # Spans shrink towards the end, so that the workers finish together.
                 length = int(np.clip((frames.stop - start) / (2 * workers - 1), *_SPAN_FRAMES))
                 length = min(round_up(length, self.inputs.granule.frames_per_chunk), _LONGEST_SPAN_FRAMES)
-            spans.append(slice(start, min(start + round_up(length, self.config.frames_per_fit), frames.stop)))
+            spans.append(slice(start, int(edges[np.searchsorted(edges, min(start + length, frames.stop))])))
             start = spans[-1].stop
         return spans
 
@@ -50,7 +50,7 @@ class SpanWorker:
             status = first_status(soundings, self.config.select, self.ids)
             block = self._read(frames, soundings, status)
         with stage("writing"):
-            rows = Rows(self.layout, soundings, status, frames.start)
+            rows = Rows(self.layout, soundings, status, frames)
         if block:
             # Blocks are filled with usable soundings, however sparse, and never split a fit.
             usable = np.flatnonzero(status == SoundingStatus.USED)
@@ -74,8 +74,7 @@ class SpanWorker:
         profiles = inputs.met.profiles(soundings.id) if inputs.met else standard_atmosphere(soundings.altitude_m)
         drop(status, ~profiles.usable(), SoundingStatus.NO_METEOROLOGY)
         co2 = self._co2_prior(soundings, profiles)
-        plausible = np.asarray(((co2 > _PLAUSIBLE_CO2[0]) & (co2 < _PLAUSIBLE_CO2[1])).all(axis=1))
-        drop(status, ~plausible, SoundingStatus.NO_CO2_PRIOR)
+        drop(status, ~plausible_co2(co2), SoundingStatus.NO_CO2_PRIOR)
         if status.all():
             return None
         wanted = status == SoundingStatus.USED

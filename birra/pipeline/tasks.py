@@ -44,8 +44,8 @@ class Task:
 @dataclass(frozen=True)
 class Plan:
     job: Job
-    job_file: Path
-    report: Path
+    job_file: Path | None
+    report: Path | None
     tasks: list[Task]
 
     def tally(self) -> dict[str, int]:

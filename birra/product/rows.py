@@ -14,19 +14,19 @@ from birra.retrieval.retriever import Results
 class Rows:
     """Starts with nothing retrieved; `add` fills in the results of each block."""
 
-    def __init__(self, layout: Layout, soundings: Soundings, status: Ints, first_frame: int) -> None:
+    def __init__(self, layout: Layout, soundings: Soundings, status: Ints, frames: slice) -> None:
         self._soundings, count = soundings, len(soundings)
-        self.fit_labels = np.arange(count) // layout.soundings_per_fit
+        fit_index = layout.fit_index(frames)
+        self.fit_labels = fit_index - fit_index[0]
         sizes = layout.sizes | {"sounding": count, "fit": int(self.fit_labels[-1]) + 1}
         self._values: dict[str, AnyArray] = {
             v.name: np.full([sizes[d] for d in v.dimensions], np.nan if v.dtype[0] == "f" else v.blank, v.dtype)
             for v in layout.variables
         }
-        first_fit = (first_frame - layout.frames.start) * FOOTPRINTS // layout.soundings_per_fit
         known: dict[str, AnyArray] = {
             "sounding_id": soundings.id,
-            "fit_index": first_fit + self.fit_labels,
-            "frame": first_frame + np.arange(count) // FOOTPRINTS,
+            "fit_index": fit_index,
+            "frame": frames.start + np.arange(count) // FOOTPRINTS,
             "footprint": soundings.footprint + 1,
             "sounding_status": status,
             "sounding_time": soundings.unix_time_s,

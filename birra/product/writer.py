@@ -4,8 +4,10 @@ It is written with h5netcdf. The NetCDF C library cannot be told to do without f
 systems refuse, and it reads backslashes and colons in a path as syntax.
 """
 
+import itertools
 import json
 from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import UTC, datetime
@@ -16,7 +18,8 @@ from typing import Any
 import h5netcdf
 import numpy as np
 
-from birra._support.arrays import AnyArray
+from birra._support.arrays import AnyArray, Ints
+from birra._support.errors import refuse
 from birra._support.files import atomic_write
 from birra._support.hdf5 import LOCK, create
 from birra._support.version import __version__
@@ -28,6 +31,11 @@ from birra.retrieval.settings import Settings
 
 # Each write has a fixed cost, so rows are gathered up to this size.
 _BUFFER_BYTES = 2 << 20
+_OTHER_FORMATS = {
+    *("csv", "tsv", "txt", "json", "geojson", "yaml", "yml", "xml", "html", "kml"),
+    *("xls", "xlsx", "ods", "parquet", "feather", "zarr", "mat", "npy", "npz", "pkl", "grib", "shp"),
+    *("png", "jpg", "jpeg", "pdf", "svg", "tif", "tiff", "gz", "zip"),
+}
 
 
 @dataclass(frozen=True)
@@ -37,10 +45,21 @@ class Layout:
     settings: Settings
     channels: Sequence[Channel]
     frames: slice
+    gaps: Sequence[int] = ()  # the frames that come after a gap in time
 
-    @property
-    def soundings_per_fit(self) -> int:
-        return self.settings.soundings_per_fit
+    @cached_property
+    def fit_edges(self) -> Ints:
+        """The frames at which a fit starts, then the end. No fit goes across a gap."""
+        stretches = itertools.pairwise([self.frames.start, *self.gaps, self.frames.stop])
+        starts = (np.arange(first, last, self.settings.frames_per_fit) for first, last in stretches)
+        return np.concatenate([*starts, [self.frames.stop]])
+
+    def fit_index(self, frames: slice) -> Ints:
+        """The row of the fit of each sounding of some frames."""
+        soundings = np.arange(frames.start * FOOTPRINTS, frames.stop * FOOTPRINTS)
+        if self.settings.mode == "sounding":
+            return np.asarray(soundings - self.frames.start * FOOTPRINTS)
+        return np.asarray(np.searchsorted(self.fit_edges, soundings // FOOTPRINTS, "right") - 1)
 
     @cached_property
     def variables(self) -> Sequence[Variable]:
@@ -50,7 +69,7 @@ class Layout:
     def sizes(self) -> dict[str, int]:
         soundings = (self.frames.stop - self.frames.start) * FOOTPRINTS
         sizes = {
-            "fit": -(-soundings // self.soundings_per_fit),
+            "fit": soundings if self.settings.mode == "sounding" else len(self.fit_edges) - 1,
             "sounding": soundings,
             "band": len(self.channels),
             "coefficient": 1 + max(self.settings.windows.of(channel.name).degree for channel in self.channels),
@@ -58,6 +77,12 @@ class Layout:
             **{f"sample_{channel.name}": channel.size for channel in self.channels},
         }
         return {name: size for name, size in sizes.items() if any(name in v.dimensions for v in self.variables)}
+
+
+def check_product_name(path: Path) -> None:
+    """Any name will do, except one that promises another format."""
+    if path.suffix[1:].lower() in _OTHER_FORMATS:
+        raise refuse(path, f"the product is NetCDF, not {path.suffix}", "End its name in .nc")
 
 
 def provenance(
@@ -89,6 +114,12 @@ def write_product(
     pending: list[dict[str, AnyArray]] = []
     written = dict.fromkeys((variable.name for variable in layout.variables), 0)
 
+    def define() -> dict[str, Any]:
+        with LOCK:
+            with h5netcdf.File(file, "w") as product:
+                _define(product, layout, attributes)
+            return {name: file[name] for name in written}
+
     def flush() -> None:
         for name, start in written.items() if pending else ():
             values = np.concatenate([rows[name] for rows in pending])
@@ -103,10 +134,9 @@ def write_product(
             flush()
 
     with atomic_write(path, overwrite) as temporary, create(temporary) as file:
-        with LOCK:
-            with h5netcdf.File(file, "w") as product:
-                _define(product, layout, attributes)
-            datasets = {name: file[name] for name in written}
+        # In another thread, out of the reach of Ctrl-C, which would leave h5netcdf half way.
+        with ThreadPoolExecutor(1) as sheltered:
+            datasets = sheltered.submit(define).result()
         yield append
         flush()
 

@@ -9,6 +9,8 @@ from birra.retrieval.settings import Selection
 
 # NASA's retrieval also leaves the mixed scenes between these to neither class.
 _LAND_PERCENT, _WATER_PERCENT = 80.0, 20.0
+# So that a sounding's own time selects it, however that was rounded.
+_TIME_MARGIN_S = 1e-4
 
 
 def drop(status: Ints, failed: Bools, reason: SoundingStatus) -> None:
@@ -31,9 +33,9 @@ def _selected(soundings: Soundings, selection: Selection, ids: Ints | None) -> B
     chosen = next(iter(soundings.geometry.values())).solar_zenith_deg <= selection.max_solar_zenith
     start, end = selection.time or (None, None)
     if start:
-        chosen &= soundings.unix_time_s >= start.timestamp()
+        chosen &= soundings.unix_time_s >= start.timestamp() - _TIME_MARGIN_S
     if end:
-        chosen &= soundings.unix_time_s <= end.timestamp()
+        chosen &= soundings.unix_time_s <= end.timestamp() + _TIME_MARGIN_S
     if selection.bbox:
         west, south, east, north = selection.bbox
         width = east - west if east >= west else (east - west) % 360  # The box may cross the date line.

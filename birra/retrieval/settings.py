@@ -39,9 +39,7 @@ def spelled_with(separator: str) -> BeforeValidator:
 
 
 def _split(value: Any) -> Any:
-    if isinstance(value, str):
-        return [part.strip() for part in value.split(",")]
-    return value.tolist() if getattr(value, "ndim", 0) > 0 else value
+    return [part.strip() for part in value.split(",")] if isinstance(value, str) else value
 
 
 def _listed(value: Any) -> Any:
@@ -182,10 +180,6 @@ class Settings(Model):
         if self.mode == "sounding" and self.frames_per_fit > 1:
             raise ValueError("mode sounding fits each sounding alone, so it cannot go with frames_per_fit")
         return self
-
-    @property
-    def soundings_per_fit(self) -> int:
-        return 1 if self.mode == "sounding" else FOOTPRINTS * self.frames_per_fit
 
     @property
     def wants_tuned_path(self) -> bool:

@@ -9,11 +9,11 @@ from birra._support.arrays import Floats
 from birra.atmosphere.profiles import Profiles, standard_atmosphere
 from birra.forward.band import Geometry
 from birra.oco2 import clock
-from birra.oco2.bands import DETECTORS, FOOTPRINTS
+from birra.oco2.bands import DETECTORS, FOOTPRINTS, FRAME_S
 from birra.oco2.block import Soundings
 
 _FIRST_ORBIT = datetime(2020, 5, 25, 4, 10, tzinfo=UTC)
-_ORBIT_S, _FRAME_S = 5933, 1 / 3
+_ORBIT_S = 5933
 _PRIOR_PPM = 412.0
 _BOUNDARY_LAYER = 0.85  # of the surface pressure
 _PLUME_FRAMES = 4.0
@@ -63,7 +63,7 @@ def make_scene(scenario: Scenario, frames: range, rng: np.random.Generator) -> S
     def by_frame(spread: float) -> Floats:
         return np.repeat(rng.normal(0, spread, len(frames)), FOOTPRINTS)
 
-    time = scenario.start_s + frame * _FRAME_S
+    time = scenario.start_s + frame * FRAME_S
     latitude = -60 + 132 * along + 0.01 * across
     solar_zenith = 17 + 58 * np.abs(2 * along - 1) ** 1.3 + 0.1 * across
     view_zenith = 0.78 * solar_zenith * (0.55 + 0.45 * wave(1.5)) + 0.3 * across + 0.2
