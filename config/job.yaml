@@ -1,5 +1,5 @@
 # A batch job: birra run config/job.yaml
-# Paths count from this file's folder. Any key of retrieve.yaml may stand here too.
+# Paths count from this file's folder, and may have ~ and $VARIABLES. Any key of retrieve.yaml may stand here too.
 
 inputs: ../data_samples/*L1bSc*.h5     # files, folders or patterns, one or a list; ** goes into subfolders
 output_dir: ../results

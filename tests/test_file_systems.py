@@ -83,7 +83,7 @@ def test_a_name_is_only_a_name(copy, clean, cli, tmp_path, name):
     l1b, truth = (folder / copy.l1b.name).rename(folder / f"{name}.h5"), copy.truth.name
     product, reference = f"{name}/{name}.nc", (folder / truth).rename(folder / f"{name}.csv")
     with warnings.catch_warnings():
-        warnings.simplefilter("error", UserWarning)  # Of missing glyphs.
+        warnings.filterwarnings("error", "Glyph")
         for words in [
             ("retrieve", l1b, "-o", product),
             ("inspect", product),
