@@ -100,7 +100,8 @@ def test_one_bad_granule_among_several_fails_alone(two, cli, tmp_path):
 
 
 def test_one_granule_among_its_companions_gives_one_product(granule, cli, clean):
-    assert cli("retrieve", *granule[:3], "-o", "x.nc").code == 0
+    assert cli("retrieve", *granule[:3], "-o", "x.nc").err == ""
+    assert f"{granule.truth}: no granule" in cli("retrieve", *granule, "-o", "y.nc").err
     np.testing.assert_allclose(read("x.nc", "xco2"), clean.xco2, atol=1e-3, rtol=0)
 
 

@@ -1,22 +1,31 @@
 """Several granules on one command line, run as a job that has no file and writes no report."""
 
+import logging
 from collections.abc import Sequence
 from pathlib import Path
 
 from birra._support.errors import refuse
 from birra._support.files import check_output
-from birra.oco2.pairing import SUFFIXES
+from birra.oco2.pairing import SUFFIXES, parse_name
 from birra.pipeline.config import Config, Job
 from birra.pipeline.plan import find_granules, make_plan
 from birra.pipeline.tasks import Outcome, Plan
 from birra.product.writer import check_product_name
 
+_log = logging.getLogger(__name__)
+
 
 def granules_among(arguments: Sequence[Path]) -> list[Path]:
-    if granules := find_granules(arguments, "the L1B argument", expanded=True):
-        return granules
-    named = f"{arguments[0]}{' and the rest' * (len(arguments) > 1)}"
-    raise refuse(named, "there is no Level-1B granule here", "Give L1bSc files")
+    """A shell's `*` brings companions along. Any other file may have been meant for a flag, so the user is told."""
+    granules = find_granules(arguments, "the L1B argument", expanded=True)
+    if not granules:
+        named = f"{arguments[0]}{' and the rest' * (len(arguments) > 1)}"
+        raise refuse(named, "there is no Level-1B granule here", "Give L1bSc files")
+    taken = {path.resolve() for path in granules}
+    if others := [path for path in arguments if path.is_file() and not (parse_name(path) or path.resolve() in taken)]:
+        named = f"{others[0]}{f' and {len(others) - 1} more' * (len(others) > 1)}"
+        _log.warning("%s: no granule, so passed over. A flag takes one file: repeat it for more.", named)
+    return granules
 
 
 def names_a_product(output: Path) -> bool:
