@@ -186,6 +186,7 @@ def test_a_job_that_is_stopped_resumes(job, cli, sent):
     job.assert_complete()
 
 
+@pytest.mark.slow
 def test_the_death_of_a_worker_costs_nothing(job):
     process = job.start()
     job.writer().kill()
@@ -193,6 +194,7 @@ def test_the_death_of_a_worker_costs_nothing(job):
     job.assert_complete()
 
 
+@pytest.mark.slow
 def test_a_full_disk_leaves_no_partial_product(job, cli):
     def limit():
         resource.setrlimit(resource.RLIMIT_FSIZE, (100_000, 100_000))
@@ -207,11 +209,13 @@ def test_a_full_disk_leaves_no_partial_product(job, cli):
     job.assert_complete()
 
 
+@pytest.mark.slow
 def test_two_runs_share_an_output_folder(job):
     assert [process.wait(120) for process in [job.start("--workers", "1") for _ in range(2)]] == [0, 0]
     job.assert_complete()
 
 
+@pytest.mark.slow
 def test_dask(job, cli, tmp_path):
     """A scheduler and two workers on loopback; one worker dies in mid-granule, then the other, then the scheduler."""
     where = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]

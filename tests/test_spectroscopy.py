@@ -145,6 +145,7 @@ def test_absco_tables_give_the_result_of_their_lines(granule, tmp_path):
         birra.retrieve(granule.l1b, lines=tables)
 
 
+@pytest.mark.slow
 def test_a_granule_of_real_lines_is_not_labelled_synthetic(real, real_spectroscopy, tmp_path):
     product = birra.retrieve(make_granule(tmp_path, real_spectroscopy, frames=1).l1b, **real)
     assert product.attrs["spectroscopy"] == "from files"
