@@ -1,10 +1,9 @@
 """Opening HDF5 files with clear refusals, and reading compressed arrays fast."""
 
 import itertools
-import os
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, Self
 
@@ -77,6 +76,11 @@ class Hdf5File:
         """What an item is called in this file, if it is there. OPeNDAP flattens Group/name to Group_name."""
         return next((spelling for spelling in (name, name.replace("/", "_")) if spelling in self._file), None)
 
+    def _item(self, name: str) -> Any:
+        """None if it is absent. h5py's own `get` would hide damage."""
+        stored = self._stored(name)
+        return self._file[stored] if stored else None
+
     def __contains__(self, name: str) -> bool:
         with self.reading(name):
             return self._stored(name) is not None
@@ -94,7 +98,7 @@ class Hdf5File:
     def text(self, name: str) -> str:
         """A string dataset; empty if absent."""
         with self.reading(name):
-            item = self._file[stored] if (stored := self._stored(name)) else None
+            item = self._item(name)
             return as_text(item[()]) if isinstance(item, h5py.Dataset) else ""
 
     def find(self, *names: str) -> "Array | None":
@@ -102,7 +106,7 @@ class Hdf5File:
         for name in names:
             if name not in self._arrays:
                 with self.reading(name):
-                    item = self._file[stored] if (stored := self._stored(name)) else None
+                    item = self._item(name)
                     self._arrays[name] = Array(self, name, item) if _is_numeric(item) else None
             if self._arrays[name] is not None:
                 return self._arrays[name]
@@ -142,35 +146,6 @@ def _unopenable(path: Path, error: OSError) -> BirraError:
         if start.startswith(mark):
             return refuse(path, f"this is {what}, not an HDF5 or NetCDF-4 file", cure)
     return refuse(path, "this is not an HDF5 or NetCDF-4 file", "Check the path, or download the file again")
-
-
-@contextmanager
-def create(path: Path) -> Iterator[Any]:
-    """A new h5py file, with no lock, as nobody else knows its temporary name. Every failure is an `OSError`."""
-    # With nothing held back in buffers, a full disk shows in the write that meets it, not in a destructor.
-    access = h5py.h5p.create(h5py.h5p.FILE_ACCESS)
-    access.set_file_locking(False, True)
-    access.set_sieve_buf_size(0)
-    access.set_cache(0, 0, 0, 0.0)
-    access.set_libver_bounds(h5py.h5f.LIBVER_EARLIEST, h5py.h5f.LIBVER_LATEST)
-    # NetCDF lists what a file holds in the order of creation, and cannot add to a file that does not record it.
-    creation, in_order = h5py.h5p.create(h5py.h5p.FILE_CREATE), h5py.h5p.CRT_ORDER_TRACKED | h5py.h5p.CRT_ORDER_INDEXED
-    creation.set_link_creation_order(in_order)
-    creation.set_attr_creation_order(in_order)
-    creation.set_obj_track_times(False)
-    with LOCK:
-        file = h5py.File(h5py.h5f.create(os.fsencode(path), fcpl=creation, fapl=access))
-    try:
-        yield file
-    except BaseException:
-        with LOCK, suppress(OSError, RuntimeError):
-            file.close()
-        raise
-    try:
-        with LOCK:
-            file.close()
-    except RuntimeError as error:
-        raise OSError(reason(error)) from None
 
 
 class Array:

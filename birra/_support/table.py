@@ -67,7 +67,7 @@ class Table:
 
         def lines() -> Iterator[str]:
             nonlocal first_line
-            for line, text in enumerate([*self._lines, _END], 1):
+            for line, text in enumerate(itertools.chain(self._lines, [_END]), 1):
                 if not first_line:
                     if _COMMENT_LINE.match(text):
                         text = text.lstrip().lstrip("#") if comments else ""

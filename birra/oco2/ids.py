@@ -5,7 +5,7 @@ from decimal import Decimal
 
 _DIGITS = 16
 _GROUPED = re.compile(r"\d(?:[,.' _]\d{3}){5}(?:[.,]0*)?")
-_WRITTEN = re.compile(r"\+?(\d+)(?:[.,](\d*))?(?:e\+?(\d{1,2}))?", re.IGNORECASE)
+_WRITTEN = re.compile(r"\+?\d+(?:[.,]\d*)?(?:e\+?\d{1,2})?", re.IGNORECASE)
 
 
 class RoundedIdError(ValueError):
@@ -20,8 +20,7 @@ def whole_number(text: str) -> int | None:
     """An id or another count. A float64 holds an id exactly, so 2.014101812360378000e+15 is one."""
     if _GROUPED.fullmatch(text):
         text = re.sub(r"\D", "", text)[:_DIGITS]
-    written = _WRITTEN.fullmatch(text)
-    if written is None:
+    if not _WRITTEN.fullmatch(text):
         return None
     value = Decimal(text.replace(",", "."))
     if value != value.to_integral_value() or value >= 10**18:

@@ -64,14 +64,17 @@ def find_companions(granule: Path, kind: kinds.Kind, candidates: Iterable[Path])
             unsure.append(path)
     if not found and unsure:
         found = _by_soundings(granule, kind, unsure)
-    if len(found) > 1 and kind is not kinds.LITE:
-        with kinds.open_as(granule, kinds.L1B) as file:
-            build = build_of(granule, kinds.original_name(file)).lower()
-        found = [path for path in found if build and build_of(path).lower() == build] or found
-    if len(found) > 1 and kind is not kinds.LITE:
+    return [_of_own_build(granule, kind, found)] if len(found) > 1 and kind is not kinds.LITE else found
+
+
+def _of_own_build(granule: Path, kind: kinds.Kind, found: list[Path]) -> Path:
+    with kinds.open_as(granule, kinds.L1B) as file:
+        build = build_of(granule, kinds.original_name(file)).lower()
+    found = [path for path in found if build and build_of(path).lower() == build] or found
+    if len(found) > 1:
         cause = f"more than one file could be its {kind.title}: {' and '.join(map(str, found))}"
         raise AmbiguousError(*refuse(granule, cause, f"Choose one with {kind.option}, or move the others away").args)
-    return found
+    return found[0]
 
 
 def _by_soundings(granule: Path, kind: kinds.Kind, candidates: list[Path]) -> list[Path]:

@@ -10,7 +10,7 @@ import numpy as np
 
 from birra._support.arrays import AnyArray, Floats, Ints
 from birra._support.files import atomic_write, encodable
-from birra._support.hdf5 import create
+from birra._support.hdf5_output import create
 from birra.forward.instrument import Channel
 from birra.oco2 import clock
 from birra.oco2.bands import DETECTORS, FILL, FOOTPRINTS, SAMPLES, wavelengths_um

@@ -41,7 +41,7 @@ def _of_column(table: Table) -> list[int]:
         cells = [(line, record[_COLUMN]) for line, record in records or ()]
     except BirraError:
         return []
-    if not any(_ids_in(table, line, cell) for line, cell in cells[:_MAX_TITLE_ROWS]):
+    if not any(_ids_in(table, line, _WORD.findall(cell)) for line, cell in cells[:_MAX_TITLE_ROWS]):
         return []
     return list(_in_rows(table, cells, titles=0))
 
@@ -56,7 +56,8 @@ def _in_rows(table: Table, rows: Iterable[tuple[int, str]], titles: int) -> Iter
     """From the first id on, a row that has none must be empty, a total, or the dtype that numpy and pandas print."""
     empty = []
     for count, (line, text) in enumerate(rows):
-        found, words = _ids_in(table, line, text), _WORD.findall(text)
+        words = _WORD.findall(text)
+        found = _ids_in(table, line, words)
         titles = 0 if found else titles
         if not titles and any(map(_ELLIPSIS.fullmatch, words)):
             cure = "Write the whole list, with numpy.savetxt or json.dump"
@@ -71,9 +72,9 @@ def _in_rows(table: Table, rows: Iterable[tuple[int, str]], titles: int) -> Iter
         _log.warning("%s: %d rows have no id, the first on line %d.", table.path, len(empty), empty[0])
 
 
-def _ids_in(table: Table, line: int, text: str) -> list[int]:
+def _ids_in(table: Table, line: int, words: list[str]) -> list[int]:
     ids: list[int] = []
-    for word in _WORD.findall(text):
+    for word in words:
         if ids and word.startswith("#"):
             break
         try:

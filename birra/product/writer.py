@@ -21,7 +21,8 @@ import numpy as np
 from birra._support.arrays import AnyArray, Ints
 from birra._support.errors import refuse
 from birra._support.files import atomic_write
-from birra._support.hdf5 import LOCK, create
+from birra._support.hdf5 import LOCK
+from birra._support.hdf5_output import create
 from birra._support.version import __version__
 from birra.atmosphere.layers import LEVELS
 from birra.forward.instrument import Channel

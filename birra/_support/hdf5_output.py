@@ -1,0 +1,41 @@
+"""Creating HDF5 files that NetCDF can read, on file systems with or without locks."""
+
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+import h5py
+
+from birra._support.files import reason
+from birra._support.hdf5 import LOCK
+
+
+@contextmanager
+def create(path: Path) -> Iterator[Any]:
+    """A new h5py file, with no lock, as nobody else knows its temporary name. A full disk is an `OSError`."""
+    # With nothing held back in buffers, a full disk shows in the write that meets it, not in a destructor.
+    access = h5py.h5p.create(h5py.h5p.FILE_ACCESS)
+    access.set_file_locking(False, True)
+    access.set_sieve_buf_size(0)
+    access.set_cache(0, 0, 0, 0.0)
+    access.set_libver_bounds(h5py.h5f.LIBVER_EARLIEST, h5py.h5f.LIBVER_LATEST)
+    # NetCDF lists what a file holds in the order of creation, and cannot add to a file that does not record it.
+    creation, in_order = h5py.h5p.create(h5py.h5p.FILE_CREATE), h5py.h5p.CRT_ORDER_TRACKED | h5py.h5p.CRT_ORDER_INDEXED
+    creation.set_link_creation_order(in_order)
+    creation.set_attr_creation_order(in_order)
+    creation.set_obj_track_times(False)
+    with LOCK:
+        file = h5py.File(h5py.h5f.create(os.fsencode(path), fcpl=creation, fapl=access))
+    try:
+        yield file
+    except BaseException:
+        with LOCK, suppress(OSError, RuntimeError):
+            file.close()
+        raise
+    try:
+        with LOCK:
+            file.close()
+    except RuntimeError as error:
+        raise OSError(reason(error)) from None
