@@ -63,7 +63,9 @@ def test_karlsruhe_is_the_same_on_every_processor(target, real, reference_data, 
 @pytest.mark.slow
 @pytest.mark.parametrize("target", ["generic", "haswell"], indirect=True)
 def test_every_kernel_meets_the_reference_on_other_processors(target):
-    tests = (ROOT / "tests" / f"test_{name}.py" for name in ("tuned_path", "block_solver", "forward"))
+    tests = (
+        ROOT / "tests" / name for name in ("test_tuned_path.py", "varpro/test_varpro_batched.py", "test_forward.py")
+    )
     ran = subprocess.run([sys.executable, "-m", "pytest", "-q", *tests], env=target, capture_output=True, text=True)
     assert ran.returncode == 0, ran.stdout
 

@@ -19,7 +19,7 @@ import numpy as np
 from birra._support.arrays import Floats, Ints, aligned_copy, round_up
 from birra.forward.band import Band
 from birra.spectroscopy.grid import DEFAULT_STEP
-from birra.varpro._compiled import PADDING
+from birra.varpro.batched import PADDING
 
 POINTS_PER_CELL = 4
 CELLS_PER_WIDE = 8

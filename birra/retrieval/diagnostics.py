@@ -12,8 +12,7 @@ from birra.retrieval.problem import Problem, Solver
 from birra.retrieval.screening import variance_factor
 from birra.retrieval.spectra import RADIANCE_UNIT
 from birra.spectroscopy.gases import GASES
-from birra.varpro._compiled import covariances
-from birra.varpro._statistics import sigma_of_regression
+from birra.varpro.batched import posterior
 
 Variables = dict[str, AnyArray]
 
@@ -31,7 +30,7 @@ class Solution:
     @cached_property
     def covariance(self) -> Floats:
         """Of alpha, for residuals of unit variance."""
-        return covariances(self.fits.sum(self.problem.linearization().information, self.members))
+        return posterior(self.fits.sum(self.problem.linearization().information, self.members)).covariance
 
     def values(self, apriori_ppm: Floats) -> tuple[Variables, Variables]:
         """Variables of the fits, and of their soundings."""
@@ -56,9 +55,9 @@ class Solution:
         of_fits = {
             "xco2": alpha[:, 0] * apriori_ppm,
             "xco2_uncertainty": errors[:, 0] * apriori_ppm,
-            "sigma": sigma_of_regression(cost, freedom) * (1.0 if self.weighted else RADIANCE_UNIT),
+            "sigma": np.sqrt(variance_factor(cost, freedom, False)) * (1.0 if self.weighted else RADIANCE_UNIT),
             "r_score": explained / (total("measured_squared", 2) - count * mean**2),
-            "reduced_chi2": sigma_of_regression(total("chi2"), freedom) ** 2,
+            "reduced_chi2": variance_factor(total("chi2"), freedom, False),
         }
         named: dict[str, int | list[int]] = {f"{gas.name}_scale": index for index, gas in enumerate(GASES)}
         named |= {"shift": parameters.shifts} if parameters.shifts else {}

@@ -12,8 +12,7 @@ from birra.forward.paths import Paths
 from birra.retrieval.groups import Groups
 from birra.retrieval.spectra import Spectra
 from birra.spectroscopy.gases import GASES
-from birra.varpro._block import Outcome
-from birra.varpro._compiled import Reductions
+from birra.varpro.batched import Outcome, Reductions
 
 # A large change of a shift in cm-1 and of the temperature offset in K; that of a gas scale is 1.
 _SHIFT_SCALE_CM1, _TEMPERATURE_SCALE_K = 1.0, 200.0

@@ -7,7 +7,7 @@ from birra._support.arrays import Bools, Floats, Ints
 from birra.forward.reference import ReferenceModel
 from birra.retrieval.groups import Groups
 from birra.retrieval.problem import BandProblem, Problem
-from birra.varpro._block import Outcome
+from birra.varpro.batched import Outcome
 
 
 class _Spectrum:

@@ -30,8 +30,7 @@ from birra.retrieval.spectra import Spectra
 from birra.retrieval.tuned_solver import TunedSolver
 from birra.retrieval.verdict import Verdict, quality_flags
 from birra.spectroscopy.gases import GASES
-from birra.varpro._block import Outcome
-from birra.varpro._compiled import Reductions
+from birra.varpro.batched import Outcome, Reductions
 
 _log = logging.getLogger(__name__)
 

@@ -17,7 +17,7 @@ from birra.retrieval.groups import Groups
 from birra.retrieval.problem import Problem
 from birra.retrieval.settings import Screening
 from birra.spectroscopy.gases import GASES
-from birra.varpro._compiled import covariances
+from birra.varpro.batched import posterior
 
 # A ratio fails when it lies outside its range by more than this many of its standard errors.
 _RATIO_SIGMAS = 3.0
@@ -27,7 +27,7 @@ _FEWEST_TO_VOTE = 3
 
 def linear_step(gradient: Floats, information: Floats) -> tuple[Floats, Floats]:
     """The Gauss-Newton step of each row, and its covariance for residuals of unit variance."""
-    covariance = covariances(information)
+    covariance = posterior(information).covariance
     return np.einsum("sij,sj->si", covariance, gradient), covariance
 
 

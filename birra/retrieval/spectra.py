@@ -9,7 +9,7 @@ from birra._support.arrays import Bools, Floats, Ints, round_up
 from birra._support.jit import kernel
 from birra._support.scratch import Scratch
 from birra.forward.band import Band, Geometry
-from birra.varpro._compiled import PADDING
+from birra.varpro.batched import PADDING
 
 # Unweighted residuals are counted in this radiance, whose square float32 can hold.
 RADIANCE_UNIT = 1e19

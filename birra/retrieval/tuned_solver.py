@@ -13,8 +13,8 @@ from birra.forward.series import Series, term_weights, within_range
 from birra.forward.tuned import TunedBand
 from birra.retrieval.groups import Groups
 from birra.retrieval.problem import Problem
-from birra.varpro import _block
-from birra.varpro._compiled import Reductions, reduce
+from birra.varpro import batched
+from birra.varpro.batched import Reductions, reduce
 
 
 class TunedSolver:
@@ -26,18 +26,18 @@ class TunedSolver:
         self._centres = [np.full((count, len(band.columns)), np.nan) for band in problem.bands]
         self._work = [_work(model) for model in models]
 
-    def solve(self, groups: Groups, members: Bools, start: Floats) -> _block.Outcome:
+    def solve(self, groups: Groups, members: Bools, start: Floats) -> batched.Outcome:
         problem = self._problem
 
-        def evaluate(alpha: Floats, active: Bools) -> _block.Normal:
+        def evaluate(alpha: Floats, active: Bools) -> batched.Normal:
             chosen = members & active[groups.index]
             rows = np.flatnonzero(chosen)
             for index, band in enumerate(problem.bands):
                 self._reduce(index, rows, alpha[groups.index[rows, None], band.columns])
-            return _block.Normal(*(groups.sum(part, chosen) for part in problem.linearization(self._full_jacobian)))
+            return batched.Normal(*(groups.sum(part, chosen) for part in problem.linearization(self._full_jacobian)))
 
         active, freedom = groups.count(members) > 0, problem.freedom(groups, members)
-        return _block.solve(evaluate, start, active, problem.parameters.scale, freedom, self._max_iterations)
+        return batched.solve(evaluate, start, active, problem.parameters.scale, freedom, self._max_iterations)
 
     def _reduce(self, index: int, rows: Ints, alpha: Floats) -> None:
         band, model, centres = self._problem.bands[index], self._models[index], self._centres[index]

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from birra.varpro._arguments import bounds_around, parameters
 from birra.varpro._dataset import Dataset
 from birra.varpro._methods import METHODS
+from birra.varpro._prior import Prior, prior_rows
 from birra.varpro._problem import Problem
 from birra.varpro._result import Result
 from birra.varpro._search import Search
@@ -22,6 +23,7 @@ def fit(
     method: str = "golub-leveque",
     bounds: tuple[ArrayLike, ArrayLike] | None = None,
     *,
+    prior: Prior | None = None,
     max_iterations: int = 1000,
 ) -> Result:
     """Fit nonlinear parameters that all datasets share, and linear parameters for each.
@@ -33,6 +35,7 @@ def fit(
             block-diagonal basis; "trf" and "lm" iterate on all unknowns at once.
         bounds: (lower, upper) for alpha, each a number or a vector (p), infinite where there is no bound. No model
             is evaluated outside them. "lm" takes none.
+        prior: A Gaussian prior on some or all of alpha.
         max_iterations: The most steps to take.
 
     Returns:
@@ -56,7 +59,7 @@ def fit(
 
     # Trial steps may overflow, in the models too. Values that are not finite are tested for wherever they matter.
     with np.errstate(all="ignore"):
-        problem = Problem(listed, limits)
+        problem = Problem(listed, limits, prior_rows(prior, len(alpha)))
         return _minimize(problem, Search(problem, METHODS[method], alpha, int(max_iterations)))
 
 

@@ -14,6 +14,7 @@ from birra.varpro._arguments import Bounds
 from birra.varpro._dataset import Dataset, measurements
 from birra.varpro._differences import Differences
 from birra.varpro._model import CheckedModel
+from birra.varpro._prior import PriorRows
 from birra.varpro._statistics import Array
 
 
@@ -96,18 +97,19 @@ class Point:
 class Problem:
     """Validates the datasets, and calls each distinct model at most once at any alpha."""
 
-    def __init__(self, datasets: Sequence[Dataset], bounds: Bounds) -> None:
+    def __init__(self, datasets: Sequence[Dataset], bounds: Bounds, prior: PriorRows) -> None:
         data = [measurements(dataset, index) for index, dataset in enumerate(datasets)]
         self.bounds = bounds
         self.data = [y for y, _ in data]
         # A power of two brings the weighted data near 1 without rounding them.
         largest = max(np.abs(y * weights)[weights > 0].max() for y, weights in data)
         self.unit = float(np.ldexp(1.0, np.frexp(largest)[1] - 1))
+        self.prior = PriorRows(prior.mean, prior.root / self.unit)
         self.models: list[CheckedModel] = []
         self.groups: list[Group] = []
         for sharing in _partition(range(len(datasets)), lambda k: _identity(datasets[k].model)):
             self._add_model(datasets, data, sharing)
-        self.points = sum(group.y.size for group in self.groups)
+        self.points = sum(group.y.size for group in self.groups) + len(prior.root)
         self.norm = float(np.sqrt(sum(np.square(group.y).sum() for group in self.groups)))
         self._differences = [Differences(model, bounds) for model in self.models]
         self._finite: dict[bytes, bool] = {}
@@ -175,6 +177,17 @@ class Problem:
                 self.failures += 1
                 return None
         return self._point(alpha, bases)
+
+    def with_prior(self, evaluation: Evaluation, alpha: Array) -> Evaluation:
+        """Append the prior's rows. Columns of the Jacobian after alpha's are betas, on which they do not depend."""
+        if not len(self.prior.root):
+            return evaluation
+
+        def jacobian() -> Array:
+            of_data = evaluation.jacobian()
+            return np.vstack([of_data, np.pad(-self.prior.root, ((0, 0), (0, of_data.shape[1] - len(alpha))))])
+
+        return Evaluation(np.concatenate([evaluation.residual, self.prior.residual(alpha)]), jacobian)
 
     def _basis(self, index: int, alpha: Array) -> Basis:
         return Basis(alpha, *self.models[index](alpha), self._differences[index])

@@ -12,8 +12,9 @@ from birra.varpro._status import Status
 class Result:
     """The outcome of `fit`, which alone makes one. After a failure it describes the last good iterate.
 
-    Arrays over all parameters hold alpha first, then each dataset's betas. Uncertainties are scaled by `sigma`, take
-    no account of bounds, and are NaN for whatever the data do not determine.
+    Arrays over all parameters hold alpha first, then each dataset's betas. Uncertainties take no account of bounds, and
+    are NaN for whatever is not determined. They are scaled by `sigma`, but for `posterior_covariance` and
+    `noise_covariance`. A prior counts as one more point for each parameter that it constrains.
 
     Attributes:
         alpha: The nonlinear parameters (p).
@@ -52,6 +53,20 @@ class Result:
     def alpha_covariance(self) -> Array:
         """The covariance (p, p) of alpha alone."""
         return self._solution.sigma**2 * self._solution.covariance
+
+    @cached_property
+    @np.errstate(all="ignore")
+    def posterior_covariance(self) -> Array:
+        """The covariance (p, p) of alpha if the weights are one over the noise, and the prior is true."""
+        return self._solution.covariance / self._solution.unit / self._solution.unit
+
+    @cached_property
+    @np.errstate(all="ignore")
+    def noise_covariance(self) -> Array:
+        """The part of `posterior_covariance` by which alpha scatters when only the noise is drawn anew."""
+        part = self._solution.covariance @ self._solution.information @ self.posterior_covariance
+        symmetric: Array = (part + part.T) / 2
+        return symmetric
 
     @cached_property
     @np.errstate(all="ignore")

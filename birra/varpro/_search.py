@@ -167,7 +167,7 @@ class Search:
         if (point := self._problem.at(x[:p])) is None:
             return None
         try:
-            evaluation = self._method.evaluate(point, x[p:])
+            evaluation = self._problem.with_prior(self._method.evaluate(point, x[p:]), point.alpha)
         except np.linalg.LinAlgError:  # The weighted basis overflowed.
             return None
         norm = float(np.linalg.norm(evaluation.residual))
@@ -194,7 +194,7 @@ class Search:
 
     def _converged(self) -> bool:
         point = self.point
-        evaluation = _kaufman.evaluate(point)
+        evaluation = self._problem.with_prior(_kaufman.evaluate(point), point.alpha)
         norm = float(np.linalg.norm(evaluation.residual))
         current = _Iterate(point.alpha, point, evaluation, norm, *self._problem.bounds)
         if not (np.isfinite(norm) and current.differentiable):

@@ -7,7 +7,7 @@ import numpy as np
 from birra.varpro._linear import column_sizes, factorize
 from birra.varpro._model import EPSILON
 from birra.varpro._problem import Block, Group, Point, Problem
-from birra.varpro._statistics import Array, alpha_covariance, sigma_of_regression
+from birra.varpro._statistics import Array, alpha_covariance
 
 _ROUNDING_MARGIN = 10
 _SMALLEST_SHARE = 1e-10  # of a beta in the null space, or of a point in the residual, that is more than rounding
@@ -31,6 +31,7 @@ class Share(NamedTuple):
 class Solution(NamedTuple):
     alpha: Array
     covariance: Array  # C
+    information: Array  # the sum of S
     shares: list[Share]
     sigma: float  # of the weighted residuals, in the problem's `unit`
     unit: float
@@ -98,20 +99,21 @@ class _Reduced:
 
 def solve(problem: Problem, point: Point) -> Solution:
     blocks = [_Reduced(block) for block in point.blocks]
-    covariance = _covariance(blocks, problem, point)
+    information = np.sum([block.information for block in blocks], axis=0)
+    covariance = _covariance(information + problem.prior.precision, blocks, problem, point)
     by_index: dict[int, Share] = {}
     for group, block in zip(problem.groups, blocks, strict=True):
         by_index |= block.shares(group, covariance)
     shares = [by_index[index] for index in range(len(by_index))]
     freedom = problem.points - len(point.alpha) - sum(share.rank for share in shares)
-    sigma = float(sigma_of_regression(sum(np.square(block.residual).sum() for block in blocks), freedom))
+    residuals = [*(block.residual for block in blocks), problem.prior.residual(point.alpha)]
+    sigma = float(np.sqrt(sum(np.square(part).sum() for part in residuals) / freedom)) if freedom > 0 else np.nan
     r_score = _r_score(np.concatenate(problem.data), np.concatenate([share.residual for share in shares]))
-    return Solution(point.alpha, covariance, shares, sigma, problem.unit, freedom, r_score)
+    return Solution(point.alpha, covariance, information, shares, sigma, problem.unit, freedom, r_score)
 
 
-def _covariance(blocks: list[_Reduced], problem: Problem, point: Point) -> Array:
+def _covariance(information: Array, blocks: list[_Reduced], problem: Problem, point: Point) -> Array:
     """C, or NaN if some combination of alpha has no more effect than the error of the derivatives."""
-    information = np.sum([block.information for block in blocks], axis=0)
     covariance = alpha_covariance(information)
     # Noise that survives the projection looks like information until it is set against its expected size.
     errors = [basis.differences.accuracy for basis in point.bases if basis.given is None]

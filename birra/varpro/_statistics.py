@@ -1,4 +1,4 @@
-"""Statistics of a separable fit. The block solver uses the same symbols, and inverts S in `_compiled.covariances`.
+"""Statistics of a separable fit. `batched` uses the same symbols.
 
 With the weights applied, let Phi be a dataset's basis and A = (dPhi/dalpha) beta the slopes of its model. The
 full model's Jacobian has one block row [A, 0, ..., Phi, ..., 0] per dataset, so its normal matrix is an arrow.
@@ -10,15 +10,16 @@ Eliminating the betas leaves, for each dataset,
 
 and, for residuals of unit variance,
 
-    cov(alpha)          = C = (sum of S)^-1
+    cov(alpha)          = C = (sum of S + R^T R)^-1
     cov(beta_k, alpha)  = -K_k C
     cov(beta_k, beta_l) = K_k C K_l^T, plus V_k when k = l.
 
-Standard errors therefore cost time linear in the number of datasets.
+R^T R is the prior's precision, or 0. The part of C that noise in the data causes is C (sum of S) C. Standard errors
+cost time linear in the number of datasets.
 """
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 
 Array = NDArray[np.float64]
 
@@ -42,10 +43,3 @@ def beta_variance(basis_covariance: Array, coupling: Array, covariance: Array) -
     """Variances (n) of one dataset's betas, given cov(alpha), for residuals of unit variance."""
     variance: Array = basis_covariance.diagonal() + ((coupling @ covariance) * coupling).sum(axis=1)
     return variance
-
-
-def sigma_of_regression(sum_of_squares: ArrayLike, degrees_of_freedom: ArrayLike) -> Array:
-    """Norm of the weighted residuals over the root of the degrees of freedom; NaN when there are none."""
-    freedom = np.asarray(degrees_of_freedom, dtype=np.float64)
-    sigma: Array = np.sqrt(np.asarray(sum_of_squares, dtype=np.float64) / np.where(freedom > 0, freedom, np.nan))
-    return sigma

@@ -8,11 +8,13 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
+from scipy.linalg import sqrtm
 from scipy.optimize import least_squares
 
-from birra.varpro import Dataset, Status, fit
+from birra.varpro import Dataset, Prior, Status, fit
 from birra.varpro._arguments import bounds_around
 from birra.varpro._methods import METHODS
+from birra.varpro._prior import prior_rows
 from birra.varpro._problem import Problem
 
 TRUTH = np.array([0.7, 4.0])
@@ -62,8 +64,8 @@ def ragged(seed, kinds):
     return [datasets[k] for k in rng.permutation(len(datasets))]
 
 
-def plain_fit(datasets, lower=(-np.inf, -np.inf)):
-    """Uses the models' values alone, and none of the library's mathematics."""
+def plain_fit(datasets, lower=(-np.inf, -np.inf), further=lambda alpha: []):
+    """Uses the models' values alone, and none of the library's mathematics. `further` residuals come last."""
     edges = np.cumsum([2] + [data.model(START)[0].shape[1] - data.fixed_term for data in datasets])
 
     def residual(x):
@@ -71,7 +73,7 @@ def plain_fit(datasets, lower=(-np.inf, -np.inf)):
         for data, (first, last) in zip(datasets, pairwise(edges), strict=True):
             beta = np.append(x[first:last], [1.0] * data.fixed_term)
             parts.append((data.weights * (data.y - data.model(x[:2])[0] @ beta))[data.weights > 0])
-        return np.concatenate(parts)
+        return np.concatenate([*parts, further(x[:2])])
 
     ones = np.ones(edges[-1] - 2)
     bounds = (np.r_[lower, -np.inf * ones], np.inf)
@@ -126,10 +128,56 @@ def test_bounded_methods_agree_with_a_plain_fit(seed, kinds):
         assert_allclose(np.concatenate([result.alpha, *result.betas]), plain.x, atol=1e-6)
 
 
+# Each is about as strong as the data, and two of its standard deviations from the truth.
+PRIORS = {
+    "correlated": Prior([0.9, 3.85], [[1e-2, -4e-3], [-4e-3, 5e-3]]),
+    "one free": Prior([np.nan, 3.85], np.diag([np.inf, 5e-3])),
+}
+
+
+def whitened(prior):
+    """The prior's residuals, by the symmetric root where the library takes Cholesky's."""
+    held = np.isfinite(np.diag(prior.covariance))
+    root = sqrtm(np.linalg.inv(np.asarray(prior.covariance)[held][:, held]))
+    return lambda alpha: root @ (alpha - prior.mean)[held]
+
+
+@pytest.mark.parametrize("prior", PRIORS.values(), ids=PRIORS)
+@settings(SEEDED, max_examples=5)
+@given(SEEDS, KINDS)
+def test_with_a_prior_methods_agree_with_a_plain_fit_of_the_augmented_problem(prior, seed, kinds):
+    datasets = ragged(seed, kinds)
+    plain = plain_fit(datasets, further=whitened(prior))
+    freedom, points = len(plain.fun) - len(plain.x), sum(np.count_nonzero(data.weights) for data in datasets)
+    sigma = np.sqrt(2 * plain.cost / freedom)
+    posterior = np.linalg.inv(plain.jac.T @ plain.jac)
+    gain = np.linalg.pinv(plain.jac)[:2, :points]  # How alpha answers to each weighted measurement.
+    errors = np.sqrt(posterior.diagonal())
+    scale = np.outer(errors, errors)
+
+    for method in METHODS:
+        result = fit(datasets, START, method, prior=prior)
+        assert (result.status, result.degrees_of_freedom) == (Status.CONVERGED, freedom)
+        assert_allclose(np.concatenate([result.alpha, *result.betas]) / errors, plain.x / errors, rtol=0, atol=1e-5)
+        assert_allclose(result.posterior_covariance / scale[:2, :2], (posterior / scale)[:2, :2], atol=1e-6)
+        assert_allclose(result.noise_covariance / scale[:2, :2], gain @ gain.T / scale[:2, :2], atol=1e-6)
+        assert_allclose(result.sigma, sigma, rtol=1e-6)
+        assert_allclose(result.covariance / scale, sigma**2 * posterior / scale, atol=1e-6)
+
+
+def test_a_prior_that_lies_beyond_a_bound_leads_up_to_it():
+    datasets, lower, prior = ragged(2, [Kind(30, 3, 2, False, True)]), (0.85, 0), Prior([0.5, 4], np.eye(2) / 100)
+    plain = plain_fit(datasets, lower, whitened(prior))
+    for method in ("golub-leveque", "kaufman", "naive", "trf"):
+        result = fit(datasets, START, method, (lower, np.inf), prior=prior)
+        assert (result.success, result.alpha[0]) == (True, pytest.approx(0.85))
+        assert_allclose(np.concatenate([result.alpha, *result.betas]), plain.x, atol=1e-6)
+
+
 @pytest.mark.parametrize("name", METHODS)
 def test_jacobian_is_the_derivative_of_the_residual(name):
     datasets = ragged(1, [Kind(20, 3, 2, True, True), Kind(31, 2, 1, False, True)])
-    problem, method = Problem(datasets, bounds_around(START, None)), METHODS[name]
+    problem, method = Problem(datasets, bounds_around(START, None), prior_rows(None, 2)), METHODS[name]
     points = {START.tobytes(): problem.start(START)}
     x = np.concatenate([START, method.starting_betas(points[START.tobytes()])])
 

@@ -5,7 +5,7 @@ import re
 import numpy as np
 import pytest
 
-from birra.varpro import Dataset, fit
+from birra.varpro import Dataset, Prior, fit
 
 T = np.linspace(0, 1, 10)
 Y = np.exp(-T)
@@ -48,7 +48,7 @@ GOOD = Dataset(Y, basis)
         (Dataset(Y, lambda a: (basis(a), np.full((1, 10, 2), np.nan))), ValueError, ": the derivatives of phi are not"),
     ],
 )
-def test_bad_dataset(dataset, error, text):
+def test_a_bad_dataset_is_refused_by_its_index(dataset, error, text):
     with pytest.raises(error, match=re.escape("dataset 1" + text)):
         fit([GOOD, dataset], [2.0])
 
@@ -72,6 +72,26 @@ def test_bad_dataset(dataset, error, text):
         ({"max_iterations": 2.5}, TypeError, "must be an integer"),
     ],
 )
-def test_bad_argument(arguments, error, text):
+def test_a_bad_argument_is_refused_by_its_name(arguments, error, text):
     with pytest.raises(error, match=re.escape(text)):
         fit(**{"datasets": [GOOD], "alpha0": [2.0], **arguments})
+
+
+@pytest.mark.parametrize(
+    ("prior", "error", "text"),
+    [
+        (1.0, TypeError, "must be a Prior(mean, covariance)"),
+        (Prior("one", 1), TypeError, "mean must hold real numbers"),
+        (Prior([1, 2, 3], 1), ValueError, "mean has shape (3,), but alpha has shape (2,)"),
+        (Prior(1, np.eye(3)), ValueError, "covariance has shape (3, 3), but alpha has shape (2,)"),
+        (Prior([1, np.nan], 1), ValueError, "mean must be finite"),
+        (Prior(1, [1, 0]), ValueError, "variance of alpha[1] is 0.0"),
+        (Prior(1, [np.nan, 1]), ValueError, "variance of alpha[0] is nan"),
+        (Prior(1, [[1, 0.5], [0, 1]]), ValueError, "must be symmetric"),
+        (Prior(1, [[1, np.inf], [np.inf, 1]]), ValueError, "finite among"),
+        (Prior(1, [[1, 2], [2, 1]]), ValueError, "not positive definite"),
+    ],
+)
+def test_a_bad_prior_is_refused_with_its_fault(prior, error, text):
+    with pytest.raises(error, match=re.escape(text)):
+        fit([GOOD], [2.0, 1.0], prior=prior)

@@ -1,10 +1,4 @@
-"""Variable projection for a block of independent fits, all advanced together.
-
-`fit` calls Python once per dataset and evaluation, which is too slow for thousands of small, well-started fits. Here
-the caller reduces every dataset in compiled code (`_compiled.reduce`) and sums, for each fit, the cost r^T r, the
-gradient A^T r and the normal matrix J^T J of the reduced problem. What is left is Gauss-Newton on alpha, halving
-any step that raises the cost. Each fit follows its own path, whatever else is in the block.
-"""
+"""Gauss-Newton on alpha, halving any step that raises the cost. Each fit follows its own path."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -12,21 +6,14 @@ from typing import NamedTuple
 import numpy as np
 
 from birra._support.arrays import Bools, Floats, Ints
-from birra.varpro._compiled import covariances
+from birra.varpro._prior import Prior
+from birra.varpro.batched._normal import Normal
 
 # Gauss-Newton converges fast enough here that what remains after a step this small is far smaller again.
 _SETTLED_SIGMAS = 0.05
 _SETTLED_SCALES = 2e-6
 # Rounding can hide what a step this short gains, and it cannot overshoot.
 _SAFE_SCALES = 1e-3
-
-
-class Normal(NamedTuple):
-    """The reduced problem of each fit at one alpha. A cost of NaN says that the model has no value there."""
-
-    cost: Floats
-    gradient: Floats
-    matrix: Floats
 
 
 class Outcome(NamedTuple):
@@ -43,12 +30,14 @@ def solve(
     scale: Floats,
     freedom: Floats,
     limit: int,
+    prior: Prior | None = None,
+    noise_variance: Floats | float = 1.0,
 ) -> Outcome:
     """Minimize the active fits, each from its row of `start` (fit, p), in at most `limit` evaluations.
 
     `evaluate(alpha, active)` returns arrays over all fits, of which only the active rows are read. `scale` (p) is a
-    large change of each parameter, and `freedom` (fit) the degrees of freedom. A converged fit was last evaluated a
-    negligible step from its result.
+    large change of each parameter, and `freedom` (fit) the degrees of freedom. The prior is weighed as in
+    `Normal.with_prior`. A converged fit was last evaluated a negligible step from its result.
     """
     alpha, active = start.copy(), active.copy()
     step = np.zeros_like(alpha)
@@ -58,7 +47,8 @@ def solve(
     for _ in range(limit):
         if not active.any():
             break
-        cost, gradient, matrix = evaluate(alpha + step, active)
+        trial = alpha + step
+        cost, gradient, matrix = evaluate(trial, active).with_prior(prior, trial, noise_variance)
         iterations += active
         short = (np.abs(step) <= _SAFE_SCALES * scale).all(axis=1)
         accept = active & np.isfinite(cost) & (short | (cost <= best * (1 + 1e-4)))
@@ -68,7 +58,7 @@ def solve(
         fits = np.flatnonzero(accept)
         alpha[fits] += step[fits]
         best[fits] = cost[fits]
-        newton = np.einsum("fij,fj->fi", covariances(matrix[fits]), gradient[fits])
+        newton = Normal(cost[fits], gradient[fits], matrix[fits]).step()
         singular[fits] = ~np.isfinite(newton).all(axis=1)
         gain = (newton * gradient[fits]).sum(axis=1)
         converged[fits] = gain * freedom[fits] <= _SETTLED_SIGMAS**2 * cost[fits]

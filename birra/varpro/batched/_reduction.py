@@ -1,6 +1,6 @@
-"""One dataset's share of the reduced problem, in compiled float32 code, for the block solver.
+"""One dataset's share of the reduced problem, in compiled float32 code.
 
-The symbols are those of `_statistics`. With P the projector off the basis, Golub and LeVeque's Jacobian is
+The symbols are those of `varpro._statistics`. With P the projector off the basis, Golub and LeVeque's Jacobian is
 -(P A + Phi^+T B), where B holds the products dPhi^T r. The two terms are orthogonal, so
 
     J^T J = S + B^T V B        and        -J^T r = A^T r.
@@ -85,8 +85,8 @@ def _invert(matrix: Floats) -> bool:
 
 
 @kernel
-def covariances(information: Floats) -> Floats:
-    """`_statistics.alpha_covariance` for many small matrices (fit, p, p), without LAPACK's overhead on each."""
+def inverses(information: Floats) -> Floats:
+    """Of many small normal matrices (fit, p, p), without LAPACK's overhead on each; NaN for a singular one."""
     result = information.copy()
     for fit in range(len(result)):
         sound = _invert(result[fit])
@@ -115,6 +115,7 @@ def _project(target: Floats, at: int, phi: Floats, inverse: Floats, products: Fl
 def reduce(phi: Floats, dphi: Floats, full_jacobian: bool, out: Reductions, row: int) -> None:
     """Reduce one weighted dataset: phi (n, m), dphi (p, n, m), and its data in `out.projected[row, 0]`."""
     p, n, m = dphi.shape
+    # Vector loads take flat positions. The residual starts at `first`, and slope k comes (1 + k) m after it.
     work, first = out.projected, row * (1 + p) * m
     small, factors = np.empty((n + p + 1, n)), np.empty(n, np.float32)
     inverse, b, products = small[:n], small[n : n + p], small[n + p]

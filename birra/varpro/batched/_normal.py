@@ -1,0 +1,54 @@
+"""The normal equations of many fits, with a row for each.
+
+A prior is weighed against residuals of `noise_variance`, one number or one for each fit. That is 1 if the weights are
+one over the noise.
+"""
+
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from birra._support.arrays import Floats
+from birra.varpro._prior import Prior, prior_rows
+from birra.varpro.batched._reduction import inverses
+
+
+class Normal(NamedTuple):
+    """The reduced problem at one alpha. A cost of NaN says that the model has no value there."""
+
+    cost: Floats  # r^T r
+    gradient: Floats  # (p): -J^T r
+    matrix: Floats  # (p, p): J^T J
+
+    def with_prior(self, prior: Prior | None, alpha: Floats, noise_variance: Floats | float = 1.0) -> Self:
+        """The same with the prior's rows appended; `alpha` (fit, p) is where each fit was evaluated."""
+        if prior is None:
+            return self
+        rows, variance = prior_rows(prior, alpha.shape[1]), np.reshape(noise_variance, (-1, 1))
+        residual = rows.residual(np.asarray(alpha, float))
+        return type(self)(
+            self.cost + (variance * residual**2).sum(axis=1),
+            self.gradient + variance * residual @ rows.root,
+            self.matrix + variance[:, :, None] * rows.precision,
+        )
+
+    def step(self) -> Floats:
+        """The Gauss-Newton step (fit, p); NaN where the matrix is singular."""
+        return np.asarray(np.einsum("fij,fj->fi", inverses(self.matrix), self.gradient))
+
+
+class Posterior(NamedTuple):
+    """Covariances (fit, p, p) of alpha; NaN where it is not determined."""
+
+    covariance: Floats
+    noise_part: Floats
+
+
+def posterior(information: Floats, prior: Prior | None = None, noise_variance: Floats | float = 1.0) -> Posterior:
+    """From `Reductions.information`, summed over each fit's datasets."""
+    variance = np.reshape(noise_variance, (-1, 1, 1))
+    if prior is None:
+        covariance = variance * inverses(information)
+        return Posterior(covariance, covariance)
+    inverse = inverses(information + variance * prior_rows(prior, information.shape[1]).precision)
+    return Posterior(variance * inverse, variance * inverse @ information @ inverse)
