@@ -22,14 +22,14 @@ from threadpoolctl import threadpool_limits
 
 import birra
 from birra._support.arrays import Floats, take
+from birra.analysis.figures import new_figure, save
+from birra.analysis.plots import residual_panels
 from birra.atmosphere.layers import make_layers
 from birra.forward.band import Band
 from birra.forward.paths import LayerSeries, Paths
 from birra.forward.reference import ReferenceModel
-from birra.oco2.bands import DETECTORS, FOOTPRINTS
-from birra.oco2.l1b import Granule
-from birra.product.figures import new_figure, save
-from birra.product.plots import residual_panels
+from birra.instruments.oco.bands import DETECTORS, FOOTPRINTS
+from birra.instruments.oco.l1b import Granule
 from birra.simulation.granule import simulate
 from birra.simulation.scene import Scenario, Scene, make_scene
 from birra.spectroscopy.sources import Spectroscopy

@@ -9,7 +9,7 @@ import pytest
 from support import COMMAND, truth
 
 import birra
-from birra.product.comparison import compare
+from birra.analysis.comparison import compare
 
 
 @pytest.fixture(scope="module")

@@ -13,9 +13,9 @@ from birra.atmosphere.layers import make_layers
 from birra.forward.band import Band, Terms
 from birra.forward.paths import LayerSeries, Paths
 from birra.forward.reference import ReferenceModel
-from birra.oco2 import clock
-from birra.oco2.companions import Meteorology
-from birra.oco2.l1b import Granule
+from birra.instruments.oco.companions import Meteorology
+from birra.instruments.oco.l1b import Granule
+from birra.observation import clock
 from birra.spectroscopy.lines import read_lines
 from birra.spectroscopy.solar import read_sun
 from birra.spectroscopy.sources import Spectroscopy

@@ -12,7 +12,7 @@ from support import COMMAND, ROOT, read
 import birra
 from birra._support import cache, jit
 from birra.atmosphere import layers
-from birra.forward import kernels
+from birra.forward.tuned import kernels
 from birra.retrieval import self_check, spectra, tuned_solver
 from birra.spectroscopy import voigt
 

@@ -9,8 +9,8 @@ from support import read
 
 import birra
 from birra import BirraError
+from birra.analysis.comparison import compare
 from birra.pipeline.id_list import read_ids
-from birra.product.comparison import compare
 
 IDS = 2014101812360301 + np.array([10 * tenths + footprint for tenths in (0, 3, 7) for footprint in range(8)])
 TABLE = pd.DataFrame(

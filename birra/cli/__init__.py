@@ -1,4 +1,4 @@
-"""The command line: argument parsing and display, nothing else.
+"""The command line: arguments and display, and the demo, which only strings commands together.
 
 Commands import what they need when they run, so that `birra --help` does not wait for numpy or numba.
 """

@@ -25,7 +25,7 @@ def inspect(
     ],
 ) -> None:
     """Summarize an L1B file, a companion or a product."""
-    from birra.product import inspection
+    from birra.analysis import inspection
 
     display.show(inspection.inspect(user_path(file)))
 
@@ -42,7 +42,7 @@ def plot(
     overwrite: Overwrite = False,
 ) -> None:
     """Draw XCO2 along the track, a map, the averaging kernel, one fit and the residuals."""
-    from birra.product import figures, plots
+    from birra.analysis import figures, plots
 
     product = user_path(product)
     figure, notes = plots.plot_product(product, [choice.value for choice in kind or ()], sounding)
@@ -64,7 +64,7 @@ def compare(
     overwrite: Overwrite = False,
 ) -> None:
     """Match a product with a reference by sounding id: count, bias, scatter and a plot."""
-    from birra.product import comparison, figures, plots
+    from birra.analysis import comparison, figures, plots
 
     product, reference = user_path(product), user_path(reference)
     result = comparison.compare(product, reference, good_only=not everything)

@@ -106,12 +106,12 @@ def retrieve(
     l1b, target, config = [user_path(path) for path in l1b], user_path(output), config and user_path(config)
     settings = resolve.resolve(Config, config, options)
     if len(l1b) > 1 or is_pattern(l1b[0]) or output.endswith(("/", os.sep)):
-        from birra.pipeline import batch, several
+        from birra.batch import runner, several
 
         l1b = several.granules_among(l1b)
         if len(l1b) > 1 or not several.names_a_product(target):
             plan = several.plan_several(l1b, target, settings, config)
-            succeeded = batch.run_plan(plan)
+            succeeded = runner.run_plan(plan)
             display.show(
                 {"granules": plan.describe(), "time": f"{time.perf_counter() - start:.1f} s", "products": str(target)}
             )

@@ -21,7 +21,8 @@ def run(
     """Retrieve many granules, here or on a Dask cluster. Running again resumes."""
     if json_logs:
         display.use_json_logs()
-    from birra.pipeline import batch, plan, resolve
+    from birra.batch import plan, runner
+    from birra.pipeline import resolve
     from birra.pipeline.api import as_options
     from birra.pipeline.config import Job
 
@@ -34,7 +35,7 @@ def run(
     if dry_run:
         for task in planned.tasks:
             display.say(task.describe())
-    succeeded = not planned.tally()["failed"] if dry_run else batch.run_plan(planned)
+    succeeded = not planned.tally()["failed"] if dry_run else runner.run_plan(planned)
     display.show({"granules": planned.describe()} | ({} if dry_run else {"report": str(planned.report)}))
     if not succeeded:
         raise typer.Exit(1)

@@ -56,7 +56,7 @@ def demo(
     overwrite: Overwrite = False,
 ) -> None:
     """Simulate a short granule, retrieve it, and show truth beside result. Needs no network."""
-    from birra.pipeline.demo import run_demo
+    from birra.cli.demo import run_demo
 
     display.say("Simulating and retrieving with SYNTHETIC spectroscopy. The first run compiles for half a minute.")
     result, picture = run_demo(user_path(output), frames, overwrite)

@@ -1,54 +1,25 @@
-"""What the forward model knows of one band for a whole granule, and of the soundings in a block."""
+"""What the forward model knows of one band for a whole granule."""
 
 from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
 
-from birra._support.arrays import Bools, Floats, Ints
+from birra._support.arrays import Bools, Floats
 from birra._support.errors import refuse
-from birra.forward.instrument import Channel
+from birra.observation.channel import Channel
+from birra.observation.geometry import LIGHT_M_S, MAX_SPEED_M_S, Geometry
 from birra.spectroscopy.gases import GASES
 from birra.spectroscopy.grid import DEFAULT_STEP, Grid
 from birra.spectroscopy.sources import Spectroscopy, TableSource
 
-LIGHT_M_S = 299792458.0
 # The model has no value beyond these.
-MAX_SPEED_M_S = 9000.0
 MAX_SHIFT_CM1 = 0.3
 MAX_TEMPERATURE_OFFSET_K = 40.0
 MAX_GRID_POINTS = 100_000
 
 # Grids end on multiples of this, so that granules whose dispersions differ a little share their tables.
 _GRID_MULTIPLE = 256
-
-
-@dataclass(frozen=True)
-class Geometry:
-    """How each sounding sees one band."""
-
-    footprint: Ints  # from 0
-    solar_zenith_deg: Floats
-    view_zenith_deg: Floats
-    stokes: Floats
-    sun_distance_au: Floats
-    approach_m_s: Floats  # of the spacecraft to the ground
-    sun_recession_m_s: Floats
-
-    def usable(self) -> Bools:
-        angles = (self.solar_zenith_deg >= 0) & (self.solar_zenith_deg < 89) & (np.abs(self.view_zenith_deg) < 89)
-        speeds = np.maximum(np.abs(self.approach_m_s), np.abs(self.sun_recession_m_s)) < MAX_SPEED_M_S
-        return np.asarray(angles & speeds & (self.stokes > 0) & (np.abs(self.sun_distance_au - 1) < 0.05))
-
-    @property
-    def doppler(self) -> Floats:
-        """ln(wavenumber) at the instrument minus that at the ground."""
-        return np.asarray(np.log1p(self.approach_m_s / LIGHT_M_S))
-
-    @property
-    def solar_doppler(self) -> Floats:
-        """ln(wavenumber) at the Sun minus that at the ground."""
-        return np.asarray(np.log1p(self.sun_recession_m_s / LIGHT_M_S))
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,8 @@ from numpy.polynomial import chebyshev
 
 from birra._support.arrays import Floats, Ints
 from birra.atmosphere.layers import Layers
-from birra.forward.band import Band, Geometry
+from birra.forward.band import Band
+from birra.observation.geometry import Geometry
 from birra.spectroscopy.gases import GASES
 from birra.spectroscopy.table import PRESSURE_PA, TEMPERATURE_K, WATER_FRACTION
 

@@ -12,8 +12,9 @@ from scipy.interpolate import CubicSpline
 from scipy.sparse import csr_array
 
 from birra._support.arrays import Floats
-from birra.forward.band import Band, Geometry
+from birra.forward.band import Band
 from birra.forward.paths import COLUMN_UNIT, Paths
+from birra.observation.geometry import Geometry
 from birra.spectroscopy.gases import GASES
 
 

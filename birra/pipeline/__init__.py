@@ -1,1 +1,1 @@
-"""Running granules and batch jobs. Internal, but for `birra.retrieve`."""
+"""Configuration, and the run of one granule. Internal."""

@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field
 
-from birra.oco2.ids import whole_number
+from birra.instruments.oco.ids import whole_number
 from birra.retrieval.settings import Count, Model, Number, Settings, spelled_with
 
 MAX_WORKERS = 1024

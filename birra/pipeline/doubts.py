@@ -8,7 +8,7 @@ import numpy as np
 
 from birra._support.arrays import Ints
 from birra.forward.band import Band
-from birra.oco2 import kinds, pairing
+from birra.instruments.oco import kinds, pairing
 from birra.pipeline.config import Config
 from birra.pipeline.inputs import Inputs, SpectroscopyChoice
 from birra.spectroscopy.gases import GASES

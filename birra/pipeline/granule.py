@@ -17,9 +17,9 @@ from birra._support.files import check_output
 from birra._support.progress import progress
 from birra._support.timing import stage
 from birra.forward.band import Band, Terms
-from birra.forward.instrument import Channel
-from birra.forward.spline_ils import resolved
-from birra.oco2.l1b import Granule
+from birra.forward.tuned.spline_ils import resolved
+from birra.instruments.oco.l1b import Granule
+from birra.observation.channel import Channel
 from birra.pipeline import doubts
 from birra.pipeline.config import Config
 from birra.pipeline.inputs import SpectroscopyChoice, all_files, identities, open_inputs, wanted_ids

@@ -10,7 +10,7 @@ import numpy as np
 from birra._support.arrays import Ints
 from birra._support.errors import BirraError, refuse
 from birra._support.table import Table, has_no_value, is_summary
-from birra.oco2.ids import RoundedIdError, is_id, whole_number
+from birra.instruments.oco.ids import RoundedIdError, is_id, whole_number
 
 _log = logging.getLogger(__name__)
 

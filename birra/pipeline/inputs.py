@@ -13,8 +13,8 @@ import numpy as np
 from birra._support.arrays import Ints
 from birra._support.errors import BirraError, refuse
 from birra._support.files import identity, require_file
-from birra.oco2 import kinds, l1b, pairing
-from birra.oco2.companions import CloudFlags, Co2Prior, Companion, Meteorology
+from birra.instruments.oco import kinds, l1b, pairing
+from birra.instruments.oco.companions import CloudFlags, Co2Prior, Companion, Meteorology
 from birra.pipeline.config import AUTO, STANDARD, SYNTHETIC, Config
 from birra.pipeline.id_list import read_ids
 from birra.spectroscopy import download

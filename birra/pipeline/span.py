@@ -7,9 +7,9 @@ import numpy as np
 from birra._support.arrays import AnyArray, Floats, Ints, round_up
 from birra._support.timing import stage
 from birra.atmosphere.profiles import Profiles, co2_by_date_ppm, standard_atmosphere
-from birra.oco2.bands import FOOTPRINTS
-from birra.oco2.block import Block, Soundings
-from birra.oco2.companions import plausible_co2
+from birra.instruments.oco.bands import FOOTPRINTS
+from birra.instruments.oco.companions import plausible_co2
+from birra.observation.block import Block, Soundings
 from birra.pipeline.config import Config
 from birra.pipeline.inputs import Inputs
 from birra.product.rows import Rows

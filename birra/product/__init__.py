@@ -1,1 +1,1 @@
-"""The NetCDF product: writing, reading, summarizing, comparing and plotting it. Internal."""
+"""The NetCDF file: its variables, writing and reading. Internal."""

@@ -13,7 +13,7 @@ import numpy as np
 from birra._support.arrays import AnyArray
 from birra._support.errors import refuse
 from birra._support.hdf5 import LOCK, Hdf5File
-from birra.oco2 import kinds
+from birra.instruments.oco import kinds
 from birra.product.variables import FORMAT_VERSION
 from birra.retrieval.flags import FitStatus, SoundingStatus
 

@@ -3,8 +3,8 @@
 import numpy as np
 
 from birra._support.arrays import AnyArray, Ints
-from birra.oco2.bands import FOOTPRINTS
-from birra.oco2.block import Soundings
+from birra.instruments.oco.bands import FOOTPRINTS
+from birra.observation.block import Soundings
 from birra.product.writer import Layout
 from birra.retrieval.flags import SoundingStatus
 from birra.retrieval.groups import Groups

@@ -25,8 +25,8 @@ from birra._support.hdf5 import LOCK
 from birra._support.hdf5_output import create
 from birra._support.version import __version__
 from birra.atmosphere.layers import LEVELS
-from birra.forward.instrument import Channel
-from birra.oco2.bands import FOOTPRINTS
+from birra.instruments.oco.bands import FOOTPRINTS
+from birra.observation.channel import Channel
 from birra.product.variables import FORMAT_VERSION, Variable, variables
 from birra.retrieval.settings import Settings
 

@@ -7,8 +7,9 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from birra._support.arrays import Bools, Floats, Ints
-from birra.forward.band import Band, Geometry
+from birra.forward.band import Band
 from birra.forward.paths import Paths
+from birra.observation.geometry import Geometry
 from birra.retrieval.groups import Groups
 from birra.retrieval.spectra import Spectra
 from birra.spectroscopy.gases import GASES

@@ -17,8 +17,8 @@ from birra._support.timing import stage
 from birra.atmosphere.layers import Layers, make_layers
 from birra.forward.band import Band
 from birra.forward.paths import LayerSeries, Paths
-from birra.forward.tuned import TooSharpError, TunedBand
-from birra.oco2.block import Block
+from birra.forward.tuned.model import TooSharpError, TunedBand
+from birra.observation.block import Block
 from birra.retrieval import screening
 from birra.retrieval.diagnostics import Solution, Variables
 from birra.retrieval.flags import FitStatus, SoundingStatus

@@ -3,7 +3,7 @@
 import numpy as np
 
 from birra._support.arrays import Bools, Ints, locate
-from birra.oco2.block import Soundings
+from birra.observation.block import Soundings
 from birra.retrieval.flags import SoundingStatus
 from birra.retrieval.settings import Selection
 

@@ -16,10 +16,11 @@ from birra._support.errors import BirraError, refuse
 from birra._support.jit import interpreted, machine_key, processor
 from birra.atmosphere.layers import make_layers
 from birra.atmosphere.profiles import standard_atmosphere
-from birra.forward.band import Band, Geometry, Terms
-from birra.forward.instrument import Channel
+from birra.forward.band import Band, Terms
 from birra.forward.paths import LayerSeries, Paths
-from birra.oco2.block import Block, Soundings
+from birra.observation.block import Block, Soundings
+from birra.observation.channel import Channel
+from birra.observation.geometry import Geometry
 from birra.retrieval.retriever import Retriever
 from birra.retrieval.settings import Settings
 from birra.spectroscopy import synthetic

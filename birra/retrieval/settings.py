@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal, Self, TypeVar
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
-from birra.oco2.bands import DETECTORS, FOOTPRINTS, SAMPLES
+from birra.instruments.oco.bands import DETECTORS, FOOTPRINTS, SAMPLES
 from birra.spectroscopy.gases import GASES
 from birra.spectroscopy.grid import DEFAULT_STEP
 

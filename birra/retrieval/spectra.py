@@ -8,7 +8,8 @@ import numpy as np
 from birra._support.arrays import Bools, Floats, Ints, round_up
 from birra._support.jit import kernel
 from birra._support.scratch import Scratch
-from birra.forward.band import Band, Geometry
+from birra.forward.band import Band
+from birra.observation.geometry import Geometry
 from birra.varpro.batched import PADDING
 
 # Unweighted residuals are counted in this radiance, whose square float32 can hold.

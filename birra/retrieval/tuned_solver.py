@@ -8,9 +8,9 @@ from birra._support.arrays import Bools, Floats, Ints, aligned_zeros, round_up
 from birra._support.jit import kernel
 from birra._support.simd import fma, load16, splat16, store
 from birra._support.timing import stage
-from birra.forward.kernels import ROWS, multiply
-from birra.forward.series import Series, term_weights, within_range
-from birra.forward.tuned import TunedBand
+from birra.forward.tuned.kernels import ROWS, multiply
+from birra.forward.tuned.model import TunedBand
+from birra.forward.tuned.series import Series, term_weights, within_range
 from birra.retrieval.groups import Groups
 from birra.retrieval.problem import Problem
 from birra.varpro import batched

@@ -12,10 +12,10 @@ import numpy as np
 from birra._support.arrays import AnyArray
 from birra._support.files import atomic_write, check_output
 from birra._support.progress import progress
-from birra.oco2.bands import DETECTORS, FOOTPRINTS
-from birra.oco2.block import Block
-from birra.oco2.l1b import SYNTHETIC
-from birra.oco2.writer import GranuleFiles, Header, write_granule
+from birra.instruments.oco.bands import DETECTORS, FOOTPRINTS
+from birra.instruments.oco.l1b import SYNTHETIC
+from birra.instruments.oco.writer import GranuleFiles, Header, write_granule
+from birra.observation.block import Block
 from birra.simulation.instrument import make_header
 from birra.simulation.radiance import Spectrometer, true_layers
 from birra.simulation.scene import Scenario, Scene, make_scene

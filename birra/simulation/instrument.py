@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from birra.oco2.bands import DETECTORS, FOOTPRINTS, SAMPLES
-from birra.oco2.writer import Header
+from birra.instruments.oco.bands import DETECTORS, FOOTPRINTS, SAMPLES
+from birra.instruments.oco.writer import Header
 
 _ILS_POINTS = 200
 _BAD_SHARE = 0.06

@@ -8,9 +8,9 @@ from birra._support.arrays import Floats, take
 from birra.atmosphere.layers import Layers, make_layers
 from birra.forward.band import Band
 from birra.forward.paths import LayerSeries, Paths
-from birra.forward.tuned import TunedBand
-from birra.oco2.bands import DETECTORS
-from birra.oco2.writer import Header
+from birra.forward.tuned.model import TunedBand
+from birra.instruments.oco.bands import DETECTORS
+from birra.instruments.oco.writer import Header
 from birra.simulation.scene import Scenario, Scene
 from birra.spectroscopy.gases import CO2
 from birra.spectroscopy.sources import Spectroscopy

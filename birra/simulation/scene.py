@@ -7,10 +7,10 @@ import numpy as np
 
 from birra._support.arrays import Floats
 from birra.atmosphere.profiles import Profiles, standard_atmosphere
-from birra.forward.band import Geometry
-from birra.oco2 import clock
-from birra.oco2.bands import DETECTORS, FOOTPRINTS, FRAME_S
-from birra.oco2.block import Soundings
+from birra.instruments.oco.bands import DETECTORS, FOOTPRINTS, FRAME_S
+from birra.observation import clock
+from birra.observation.block import Soundings
+from birra.observation.geometry import Geometry
 
 _FIRST_ORBIT = datetime(2020, 5, 25, 4, 10, tzinfo=UTC)
 _ORBIT_S = 5933

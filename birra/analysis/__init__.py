@@ -1,0 +1,1 @@
+"""Looking at files and results: summaries, comparisons and plots. Internal."""

@@ -1,0 +1,94 @@
+"""A table of XCO2 to compare with: a simulation's truth, or the user's own."""
+
+import logging
+import math
+import re
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from birra._support.arrays import Bools, Floats, Ints
+from birra._support.errors import refuse
+from birra._support.table import Table, has_no_value, is_summary, number
+from birra.instruments.oco.ids import RoundedIdError, whole_number
+
+_log = logging.getLogger(__name__)
+
+CURE = "Give a Lite file, a birra product, or a table with the columns sounding_id and xco2_ppm"
+
+_MAX_BYTES = 1 << 31
+# Of each, the first that the table has.
+_KEYS, _VALUES = ("sounding_id", "frame"), ("xco2_ppm", "xco2")
+_FLAG = "xco2_quality_flag"
+_PLAUSIBLE_PPM = (100.0, 2000.0)
+_FILL_CELL, _LEAST_FILL = re.compile(r"9{3,}([.,][09]*)?"), 1e19
+_UNIT = re.compile(r"\s*ppmv?$", re.IGNORECASE)
+
+
+class Reference(NamedTuple):
+    key: str  # the product variable that `keys` are values of
+    keys: Ints
+    xco2_ppm: Floats
+    good: Bools
+
+
+def _is_header(names: list[str]) -> bool:
+    """With two columns of one name, nobody can tell which is meant."""
+    counts = ([names.count(name) for name in choices if name in names] for choices in (_KEYS, _VALUES))
+    return all(found[:1] == [1] for found in counts)
+
+
+def read_reference_table(path: Path) -> Reference:
+    """XCO2 for each sounding_id, or else for each frame. Rows without a value are left out, with a warning."""
+    table = Table(path, max_bytes=_MAX_BYTES)
+    key, rows, empty = _KEYS[0], list[tuple[int, int, float, bool]](), list[int]()
+    records = table.records(_is_header)
+    if records is None:
+        raise refuse(path, "no row of column names has xco2_ppm and sounding_id or frame, each once", CURE)
+    for line, record in records:
+        if not (rows or empty):
+            key = next(name for name in _KEYS if name in record)
+        if is_summary(record.get(key, "")):
+            continue
+        label, ppm = _label(table, line, key, record.get(key, "")), _ppm(table, line, record)
+        if label is None or math.isnan(ppm):
+            empty.append(line)
+        else:
+            rows.append((line, label, ppm, number(record.get(_FLAG, "0")) == 0))
+    if not rows:
+        raise refuse(path, f"no row has both a {key} and a value of XCO2", "Check the table")
+    if empty:
+        _log.warning("%s: %d rows have no value and are left out, the first on line %d.", path, len(empty), empty[0])
+
+    lines, labels, values, good = map(np.array, zip(*rows, strict=True))
+    keys, first, index = np.unique(labels, return_index=True, return_inverse=True)
+    if key == "sounding_id" and (conflicts := np.flatnonzero(values != values[first][index])).size:
+        row = conflicts[0]
+        cause = f"sounding {labels[row]} has another value on line {lines[first[index[row]]]}"
+        raise table.refuse(lines[row], cause, "Keep one of the two")
+    # A frame may have a row for each footprint.
+    return Reference(key, keys, np.bincount(index, values) / np.bincount(index), np.bincount(index, ~good) == 0)
+
+
+def _label(table: Table, line: int, key: str, cell: str) -> int | None:
+    try:
+        label = whole_number(cell)
+    except RoundedIdError as error:
+        raise table.refuse(line, str(error), error.cure) from None
+    if label is None and not has_no_value(cell):
+        raise table.refuse(line, f"{key} is {cell[:40]!r}, not a whole number", "Mend or remove the row")
+    return label
+
+
+def _ppm(table: Table, line: int, record: dict[str, str]) -> float:
+    """NaN for an empty cell and for the usual fill values: negative, zero, all nines, or huge."""
+    name = next(name for name in _VALUES if name in record)
+    cell = _UNIT.sub("", record[name])
+    value = number(cell)
+    if has_no_value(cell) or _FILL_CELL.fullmatch(cell) or (value is not None and not 0 < value < _LEAST_FILL):
+        return math.nan
+    if value is None or not _PLAUSIBLE_PPM[0] <= value <= _PLAUSIBLE_PPM[1]:
+        cause = f"{name} is {cell[:40]!r}, not a number from {_PLAUSIBLE_PPM[0]:g} to {_PLAUSIBLE_PPM[1]:g}"
+        raise table.refuse(line, cause, "Give it in ppm, or leave the cell empty")
+    return value

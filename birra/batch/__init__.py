@@ -1,0 +1,1 @@
+"""Jobs of many granules: planning, resuming, and local and Dask workers. Internal."""

@@ -1,0 +1,129 @@
+"""Optical depths from a few principal components instead of hundreds of table rows.
+
+The components come from an ensemble of made-up atmospheres, but they only order the table's own space: every
+sounding takes as many as its atmosphere needs, so an odd one costs time, not accuracy.
+"""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from birra._support import cache
+from birra._support.arrays import Floats, Ints, round_up
+from birra._support.jit import kernel
+from birra.atmosphere.layers import LEVEL_SHARES, make_layers
+from birra.atmosphere.profiles import Profiles, standard_atmosphere
+from birra.forward.band import Band
+from birra.forward.paths import COLUMN_UNIT, LayerSeries, Paths
+from birra.observation.geometry import Geometry
+from birra.spectroscopy.gases import GASES
+
+# Most soundings need fewer than `_ORDINARY` components, which the first `_FIRST` are enough to show.
+_ORDINARY, _FIRST = 24, 32
+# Single layers need other components than whole paths do, for the averaging kernel.
+LAYER_COMPONENTS = 16
+
+_REVISION = 2
+_ENSEMBLE = 600
+# Each count of components in use has its own packed copy of them, so counts go in steps.
+_RANK_STEP, _HIGH_RANK_STEP = 2, 32
+
+
+@dataclass(frozen=True)
+class Components:
+    """table ~ projection @ spectra. A coefficient's size is the RMS optical depth it adds where light gets through."""
+
+    projection: Floats  # (table row, component)
+    spectra: Floats  # (component, wavenumber)
+
+    @classmethod
+    def fit(cls, table: Floats, samples: Floats, visibility: Floats, count: int | None = None) -> Self:
+        """The components of a table that best give `samples @ table`, with errors weighted by `visibility`."""
+        weighted = table * (visibility / np.sqrt(table.shape[1]))
+        space, triangle = np.linalg.qr(weighted.T)
+        directions = np.linalg.svd(samples @ triangle.T, full_matrices=False)[2][:count]
+        spectra = directions @ space.T * (np.sqrt(table.shape[1]) / visibility)
+        return cls((triangle.T @ directions.T).astype(np.float32), spectra.astype(np.float32))
+
+    def project(self, weights: Floats, tolerance: float) -> Floats:
+        """Coefficients (sounding, component), with zeros past what each sounding needs."""
+        weights = weights.astype(np.float32, copy=False)
+        coefficients = weights @ self.projection[:, :_FIRST]
+        ranks = _truncate(coefficients, tolerance**2)
+        odd = np.flatnonzero(ranks > _ORDINARY)
+        if odd.size:
+            whole = weights[odd] @ self.projection
+            ranks[odd] = _truncate(whole, tolerance**2)
+            coefficients = np.pad(coefficients, ((0, 0), (0, whole.shape[1] - coefficients.shape[1])))
+            coefficients[odd] = whole
+        most = int(ranks.max())
+        return np.asarray(coefficients[:, : round_up(most, _RANK_STEP if most <= _FIRST else _HIGH_RANK_STEP)])
+
+
+@kernel
+def _truncate(coefficients: Floats, allowed: float) -> Ints:
+    """Zero the last of each row, as far as their sum of squares is allowed; return how many each row keeps."""
+    ranks = np.empty(len(coefficients), np.int64)
+    for index, row in enumerate(coefficients):
+        rank, left_out = len(row), 0.0
+        # However little of a gas there is, its scale needs a slope: the first components always stay.
+        while rank > _RANK_STEP and left_out + row[rank - 1] ** 2 <= allowed:
+            rank -= 1
+            left_out += row[rank] ** 2
+            row[rank] = 0
+        ranks[index] = rank
+    return ranks
+
+
+def components(band: Band) -> tuple[list[Components], Components]:
+    """The components of each gas's paths, and those of the first gas's layers."""
+    key = cache.content_key(_REVISION, LAYER_COMPONENTS, *(source.key for source in band.sources))
+    arrays = cache.cached_arrays(f"components/{key}", lambda: [a for c in _build(band) for a in vars(c).values()])
+    *paths, layers = (Components(*arrays[index : index + 2]) for index in range(0, len(arrays), 2))
+    return paths, layers
+
+
+def _build(band: Band) -> list[Components]:
+    rng = np.random.default_rng(0)
+    unscaled = Band(band.channel, band.spectroscopy, grid_step=band.grid_step)
+    rows, no_offset = np.arange(_ENSEMBLE), np.zeros(_ENSEMBLE)
+    usual, wild = (_ensemble(unscaled, rng, roughness) for roughness in (1.0, 5.0))
+    tables = [table * COLUMN_UNIT for table in unscaled.tables]
+    result, visibilities = [], []
+    for gas, table in enumerate(tables):
+        samples = usual.weights(gas, rows, no_offset)
+        # An error in the core of a line that is black even on the thinnest paths does not reach the radiance.
+        visibilities.append(1 / (1 + np.maximum(np.quantile(samples @ table, 0.02, axis=0), 0)))
+        extremes = [0.01 * wild.weights(gas, rows, no_offset), wild.weights(gas, rows, no_offset, per_kelvin=True) / 10]
+        result.append(Components.fit(table, np.vstack([samples, *extremes]), visibilities[-1]))
+
+    few, units = rows[:100], np.eye(len(tables[0]))
+    levels = np.stack([usual.per_layer(0, few, no_offset[few], np.tile(unit, (len(few), 1))) for unit in units])
+    samples = (levels @ LEVEL_SHARES).reshape(len(units), -1).T
+    return [*result, Components.fit(tables[0], samples, visibilities[0] ** 2, LAYER_COMPONENTS)]
+
+
+def _ensemble(band: Band, rng: np.random.Generator, roughness: float) -> Paths:
+    """Atmospheres from polar to tropical and from sea to plateau, with random vertical structure."""
+
+    def uniform(low: float, high: float) -> Floats:
+        return rng.uniform(low, high, _ENSEMBLE)
+
+    altitude_m = 5500 * uniform(0, 1) ** 3 - 300
+    base = standard_atmosphere(altitude_m)
+    sigma = base.pressure_pa / base.surface_pressure_pa[:, None]
+
+    def wiggles() -> Floats:
+        waves = (rng.normal(size=(_ENSEMBLE, 1)) * np.cos(k * np.pi * sigma**0.7) / k for k in range(1, 13))
+        return np.asarray(roughness * np.sum(list(waves), axis=0))
+
+    warmth = uniform(-1.8, 1)[:, None]
+    temperature = np.clip(base.temperature_k + warmth * (30 * sigma**0.7 - 10) + 4 * wiggles(), 160, 335)
+    humidity = np.minimum(base.specific_humidity * np.exp(warmth + 0.35 * wiggles()), 0.035)
+    profiles = Profiles(base.pressure_pa, temperature, humidity, base.surface_pressure_pa)
+    fractions = {gas.name: gas.self_fraction * (1 + 0.01 * wiggles()) for gas in GASES if gas.self_fraction}
+    layers = make_layers(profiles, fractions, uniform(-80, 80), altitude_m)
+    still = np.zeros(_ENSEMBLE)
+    geometry = Geometry(still.astype(int), uniform(10, 80), uniform(0, 60), still + 0.5, still + 1, still, still)
+    return Paths(band, LayerSeries.of(layers), geometry)
