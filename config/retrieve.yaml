@@ -1,7 +1,7 @@
 # Settings for one granule: birra retrieve L1B -o OUT.nc --config config/retrieve.yaml
 # Every key is optional, and docs/configuration.md lists them all. Paths count from this file's folder.
 
-preset: default          # or paper; the keys below beat the preset, and flags beat them
+preset: default          # or clear-sky or paper; the keys below beat the preset, and flags beat them
 
 met: auto                # the orbit's file beside the granule; or a file, or standard
 co2_prior: auto          # the orbit's L2CPr file if there is one; or a file, ppm, or date

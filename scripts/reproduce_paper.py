@@ -27,11 +27,14 @@ from birra.analysis.plots import residual_panels
 from birra.atmosphere.layers import make_layers
 from birra.forward.band import Band
 from birra.forward.paths import LayerSeries, Paths
-from birra.forward.reference import ReferenceModel
-from birra.instruments.oco.bands import DETECTORS, FOOTPRINTS
-from birra.instruments.oco.l1b import Granule
+from birra.forward.reference import View
+from birra.forward.separable import SeparableModel
+from birra.forward.state import BandUnknowns
+from birra.instruments.oco.bands import DETECTORS, FOOTPRINTS, OCO_2_WINDOWS
+from birra.instruments.oco.l1b import Level1B
 from birra.simulation.granule import simulate
 from birra.simulation.scene import Scenario, Scene, make_scene
+from birra.spectroscopy.gases import Gas
 from birra.spectroscopy.sources import Spectroscopy
 from birra.varpro import Dataset, fit
 
@@ -44,18 +47,19 @@ COUNTS = (2, 4, 6, 8, 10, 12, 14, 16)
 FRAME = make_scene(Scenario(), range(44, 45), np.random.default_rng(0))
 
 
-class FixedModel(ReferenceModel):
+class FixedView(View):
     """With no shift and no temperature to fit, line shapes and optical depths are made once, as in the paper."""
 
-    def prepared(self) -> "FixedModel":
-        self._shapes, self._tau = super()._line_shapes(np.zeros(())), super()._depths(np.zeros(()))
+    def prepared(self) -> "FixedView":
+        self._shapes = View.line_shapes(self, 0.0)
+        self._depths = {gas: View.depth(self, gas) for gas in self.band.absorbers}
         return self
 
-    def _line_shapes(self, shift_cm1: Floats) -> tuple[csr_array, csr_array]:
+    def line_shapes(self, shift_cm1: float) -> tuple[csr_array, csr_array]:
         return self._shapes
 
-    def _depths(self, offset_k: Floats, per_kelvin: bool = False) -> Floats:
-        return self._tau
+    def depth(self, gas: Gas, offset_k: float = 0.0, *, per_kelvin: bool = False) -> Floats:
+        return self._depths[gas]
 
 
 def row(label: str, values: Iterable[float], layout: str) -> None:
@@ -76,17 +80,18 @@ class Experiments:
         self.l1b = simulate(folder, scenario, self.spectroscopy, alter=same_frame).l1b
         self.spectra = self._spectra()
 
-    def _spectra(self) -> list[tuple[FixedModel, Floats, Floats]]:
+    def _spectra(self) -> list[tuple[SeparableModel, Floats, Floats]]:
         """Model, noiseless radiance and weights of the frame's 16 spectra, the two bands in turn."""
         where = FRAME.soundings.latitude_deg, FRAME.soundings.altitude_m
         series = LayerSeries.of(make_layers(FRAME.profiles, {"co2": FRAME.co2_prior}, *where))
-        with closing(Granule(self.l1b)) as granule:
-            bands = {name: Band(granule.channel(name), self.spectroscopy) for name in DETECTORS}
+        with closing(Level1B(self.l1b, OCO_2_WINDOWS)) as granule:
+            bands = {w.name: Band(granule.channel(w), self.spectroscopy, w.absorbers) for w in OCO_2_WINDOWS}
         spectra = []
         for footprint in range(FOOTPRINTS):
             for name, band in bands.items():
                 geometry = FRAME.soundings.geometry[name]
-                model = FixedModel(band, Paths(band, series, geometry), geometry, footprint).prepared()
+                view = FixedView(band, Paths(band, series, geometry), geometry, footprint).prepared()
+                model = SeparableModel(view, BandUnknowns(band.absorbers))
                 radiance = model(TRUTH)[0] @ FRAME.albedo[name][footprint] * band.illumination(geometry)[footprint]
                 spectra.append((model, radiance, band.channel.good[footprint].astype(float)))
         return spectra

@@ -92,3 +92,46 @@ def cli(monkeypatch, capsys, tmp_path):
     logger.handlers.clear()
     logger.propagate = True
     signal.signal(signal.SIGTERM, on_sigterm)
+
+
+TEXT_FORMS = {
+    "plain": lambda text: text.encode(),
+    "bom": lambda text: text.encode("utf-8-sig"),
+    "utf-16": lambda text: text.encode("utf-16"),
+    "utf-16 with no mark": lambda text: text.encode("utf-16-be"),
+    "crlf": lambda text: text.replace("\n", "\r\n").encode(),
+    "cr": lambda text: text.replace("\n", "\r").encode(),
+    "blank lines": lambda text: ("\n" + text.replace("\n", "\n\n")).encode(),
+    "no last newline": lambda text: text.rstrip().encode(),
+    "title": lambda text: f"Exported for the café, 2020\n{text}".encode(),
+}
+
+
+@pytest.fixture(params=TEXT_FORMS)
+def saved(request, tmp_path):
+    """Save a text in each of the forms that people's programs give it."""
+
+    def save(name, text):
+        (tmp_path / name).write_bytes(TEXT_FORMS[request.param](text))
+        return tmp_path / name
+
+    return save
+
+
+@pytest.fixture(scope="session")
+def product(granule, tmp_path_factory):
+    """The file of `granule`, with its spectra, under a name that a library might take for syntax."""
+    path = tmp_path_factory.mktemp("product") / "a $b$ [c].nc"
+    birra.retrieve(granule.l1b, path, save_spectra=True)
+    return path
+
+
+@pytest.fixture(scope="session")
+def noiseless_original(tmp_path_factory):
+    return make_granule(tmp_path_factory.mktemp("noiseless"), noise=False, frames=3)
+
+
+@pytest.fixture
+def noiseless(noiseless_original, tmp_path):
+    """Three frames without noise, to change."""
+    return Simulated(*(Path(shutil.copy(path, tmp_path)) for path in noiseless_original))

@@ -32,6 +32,11 @@ def truth(path, column="xco2_ppm"):
         return np.array([float(row[column]) for row in csv.DictReader(stream)])
 
 
+def frame_truth(files):
+    """The true XCO2 of each frame."""
+    return truth(files.truth).reshape(-1, 8).mean(axis=1)
+
+
 def only_fit(product):
     (row,) = np.flatnonzero(product.status == 0)
     return product.isel(fit=row)

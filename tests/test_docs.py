@@ -8,11 +8,11 @@ from pathlib import Path
 import pytest
 from support import BANDS, ROOT
 
+import birra
+from birra.forward.unknowns import OPTIONAL
 from birra.pipeline.config import Config, Job, all_keys
 from birra.pipeline.resolve import resolve
-from birra.product.variables import variables
 from birra.retrieval.flags import FitStatus, Quality, SoundingStatus
-from birra.retrieval.settings import Settings
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
@@ -34,13 +34,13 @@ def checkout(cli, tmp_path):
 
 
 @pytest.mark.parametrize("page", [page for page in PAGES if commands(page)], ids=lambda page: page.name)
-def test_commands(checkout, cli, page):
+def test_the_commands_run(checkout, cli, page):
     for words in commands(page):
         ran = cli(*(match for word in words for match in (sorted(Path().glob(word)) if "*" in word else [word])))
         assert ran.code == 0, (words, ran.err)
 
 
-def test_yaml_examples(checkout, cli):
+def test_the_yaml_examples_run(checkout, cli):
     examples = [block for page in PAGES for block in blocks(page, "yaml")]
     assert len(examples) >= 2
     for text in examples:
@@ -58,7 +58,7 @@ def test_the_commented_out_keys_of_the_examples_are_valid(tmp_path, name, model)
 
 
 @pytest.mark.parametrize("page", ["README.md", "docs/product.md"])
-def test_python_examples(checkout, capsys, page):
+def test_the_python_examples_print_an_xco2(checkout, capsys, page):
     exec("\n".join(blocks(ROOT / page, "python")), {})
     assert re.search(r"4[01]\d\.\d", capsys.readouterr().out)
 
@@ -69,15 +69,15 @@ def test_every_key_is_described():
     assert [key for key in leaves if f"`{key[-1] if key[0] == 'windows' else '.'.join(key)}`" not in text] == []
 
 
-def test_every_variable_and_code_is_described():
+def test_every_variable_and_code_is_described(granule):
     text = (ROOT / "docs" / "product.md").read_text(encoding="utf-8")
-    everything = Settings(fit_temperature=True, fit_baseline=True, save_spectra=True)
-    names = [re.sub("|".join(BANDS), "BAND", variable.name) for variable in variables(everything)]
+    everything = birra.retrieve(granule.l1b, frames="0:1", save_spectra=True, **{u.key: True for u in OPTIONAL})
+    names = [re.sub("|".join(BANDS), "BAND", name) for name in everything.variables]
     names += [code.name.lower() for codes in (FitStatus, Quality, SoundingStatus) for code in codes]
     assert [name for name in names if f"`{name}`" not in text] == []
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_links(page):
+def test_every_link_leads_to_a_file(page):
     targets = re.findall(r"\]\((?!https?:|#)([^)#]+)", page.read_text(encoding="utf-8"))
     assert [target for target in targets if not (page.parent / target).exists()] == []

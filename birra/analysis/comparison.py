@@ -9,10 +9,11 @@ from birra._support.arrays import Floats, Ints, locate
 from birra._support.errors import refuse
 from birra._support.files import is_hdf5
 from birra._support.hdf5 import Hdf5File
-from birra.analysis.reference_table import CURE, Reference, read_reference_table
-from birra.instruments.oco import kinds
-from birra.instruments.oco.lite import read_lite
-from birra.instruments.oco.track import Track
+from birra.analysis.reference_table import CURE, read_reference_table
+from birra.instruments import registry
+from birra.observation.kinds import PRODUCT
+from birra.observation.reference import Reference
+from birra.observation.track import Track, named_in
 from birra.product.reader import open_product, recorded
 from birra.retrieval.flags import SoundingStatus
 
@@ -56,7 +57,7 @@ class Comparison:
 
 
 def compare(product: Path, reference: Path, good_only: bool = True) -> Comparison:
-    if _kind(product) is not kinds.PRODUCT and _kind(reference) is kinds.PRODUCT:
+    if not _is_product(product) and _is_product(reference):
         cause = f"this is no birra product, but {reference.name} is one, so the arguments seem to be swapped"
         raise refuse(product, cause, "Give the product first and then the reference")
     with open_product(product) as file:
@@ -98,30 +99,40 @@ def compare(product: Path, reference: Path, good_only: bool = True) -> Compariso
     )
 
 
-def _kind(path: Path) -> kinds.Kind | None:
+def _is_product(path: Path) -> bool:
     if not is_hdf5(path):
-        return None
+        return False
     with Hdf5File(path) as file:
-        return kinds.kind_of(file)
+        return PRODUCT.fits(file)
 
 
 def _track(product: Hdf5File) -> Track:
-    granules = recorded(product, "inputs").get("l1b", [])
-    return Track.of(product, kinds.PRODUCT, "".join(granule["name"] for granule in granules))
+    """A product's own name says nothing of the instrument; that of its granule may."""
+    granules = (granule["name"] for granule in recorded(product, "inputs").get("l1b", []))
+    instruments = named_in(granules, [instrument.name for instrument in registry.INSTRUMENTS])
+    return Track.of(product, instruments, product.need("sounding_id")[()], "sounding_")
 
 
 def _read_reference(path: Path, product: Track) -> Reference:
     if not is_hdf5(path):
         return read_reference_table(path)
-    kind = _kind(path)
-    if kind not in (kinds.LITE, kinds.PRODUCT):
-        raise refuse(path, f"this is a {kind.title if kind else 'file'}, with no XCO2", CURE)
-    with Hdf5File(path) if kind is kinds.LITE else open_product(path) as file:
-        if causes := (Track.of(file, kind) if kind is kinds.LITE else _track(file)).conflicts(product):
-            raise refuse(path, ", and ".join(causes), "Give a reference of the same instrument and orbit")
-        if kind is kinds.LITE:
-            return Reference("sounding_id", *read_lite(file))
-        ids, fit, status, xco2, flag = (
-            file.need(name)[()] for name in ("sounding_id", "fit_index", "sounding_status", "xco2", "xco2_quality_flag")
-        )
-    return Reference("sounding_id", ids, np.where(status == SoundingStatus.USED, xco2[fit], np.nan), flag[fit] == 0)
+    track, reference = _of_product(path) if _is_product(path) else _of_mission(path)
+    if causes := track.conflicts(product):
+        raise refuse(path, ", and ".join(causes), "Give a reference of the same instrument and orbit")
+    return reference
+
+
+def _of_product(path: Path) -> tuple[Track, Reference]:
+    with open_product(path) as file:
+        names = ("sounding_id", "fit_index", "sounding_status", "xco2", "xco2_quality_flag")
+        ids, fit, status, xco2, flag = (file.need(name)[()] for name in names)
+        used_xco2 = np.where(status == SoundingStatus.USED, xco2[fit], np.nan)
+        return _track(file), Reference("sounding_id", ids, used_xco2, flag[fit] == 0)
+
+
+def _of_mission(path: Path) -> tuple[Track, Reference]:
+    with Hdf5File(path) as file:
+        instrument, kind = registry.identify(file)
+        if results := instrument and instrument.results(file):
+            return results
+    raise refuse(path, f"this is a {kind.title if kind else 'file'}, with no XCO2", CURE)

@@ -1,5 +1,6 @@
 """Making and saving figures, with no window and no global state."""
 
+import re
 import textwrap
 from contextlib import suppress
 from pathlib import Path
@@ -12,10 +13,14 @@ from birra._support.errors import refuse
 from birra._support.files import atomic_write, check_output, encodable
 
 GOOD, FLAGGED, REFERENCE = "#1f6fb2", "#d9822b", "#222222"
-XCO2 = "XCO$_2$ (ppm)"
 
 _TITLE_LETTERS_PER_IN = 9
 _NORMAL_WEIGHT = 400
+
+
+def column_label(column: str) -> str:
+    """An axis label from a variable's name, such as xco2."""
+    return re.sub(r"\d", r"$_\g<0>$", column.upper()) + " (ppm)"
 
 
 def new_figure(title: str, synthetic: bool, width_in: float, height_in: float) -> Figure:

@@ -6,29 +6,27 @@ import numpy as np
 
 from birra._support.errors import refuse
 from birra._support.hdf5 import Hdf5File
-from birra.instruments.oco import kinds
-from birra.instruments.oco.describe import describe, span, time_span
-from birra.product.reader import Counts, open_product, recorded
+from birra.instruments import registry
+from birra.observation.summary import span, time_span
+from birra.product.reader import Counts, column_of, open_product, recorded
 from birra.retrieval.flags import Quality
 
 
 def inspect(path: Path) -> dict[str, str]:
     """Lines of a summary, by heading."""
     with Hdf5File(path) as file:
-        kind = kinds.kind_of(file)
+        instrument, kind = registry.identify(file)
     if kind is None:
-        raise refuse(
-            path,
-            "this is no OCO file or birra product",
-            "Give an L1bSc, L2Met, ECMWF, L2CPr, L2ABP, L2IDP or Lite file, or a product",
-        )
-    return {"file": str(path), "kind": kind.title} | (_product(path) if kind is kinds.PRODUCT else describe(path, kind))
+        families = " or ".join(dict.fromkeys(known.family for known in registry.INSTRUMENTS))
+        titles = ", ".join(dict.fromkeys(known.title for known in registry.KINDS))
+        raise refuse(path, f"this is no {families} file or birra product", f"Give a {titles}, or a product")
+    return {"file": str(path), "kind": kind.title} | (instrument.describe(path, kind) if instrument else _product(path))
 
 
 def _product(path: Path) -> dict[str, str]:
     with open_product(path) as file:
         settings, inputs = recorded(file, "configuration"), recorded(file, "inputs")
-        bits, uncertainty = file.need("xco2_qf_bitflag")[()], file.need("xco2_uncertainty")[()]
+        bits, uncertainty = (file.need(f"{column_of(file)}_{name}")[()] for name in ("qf_bitflag", "uncertainty"))
         reasons = {str(bit.name).lower().replace("_", " "): np.count_nonzero(bits & bit) for bit in Quality}
         lines = {
             "title": file.attribute("title"),

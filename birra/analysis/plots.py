@@ -1,5 +1,6 @@
 """Plots of a product, and of a comparison."""
 
+import itertools
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -14,23 +15,29 @@ from matplotlib.figure import Figure, SubFigure
 from birra._support.arrays import AnyArray, Floats
 from birra._support.errors import refuse
 from birra.analysis.comparison import Comparison
-from birra.analysis.figures import FLAGGED, GOOD, REFERENCE, XCO2, new_figure
-from birra.product.reader import open_dataset
+from birra.analysis.figures import FLAGGED, GOOD, REFERENCE, column_label, new_figure
+from birra.instruments.registry import BAND_NAMES
+from birra.product.reader import column_of, open_dataset, open_product
 from birra.retrieval.flags import SoundingStatus
 
 _MOST_SPECTRA = 400  # for the residual statistics
 _MOST_KERNELS = 60
 _RADIANCE_UNIT = 1e19
-_BAND_COLOURS = {"weak_co2": "#2a9d8f", "strong_co2": "#8e4a9e"}
+_BAND_COLOURS = dict(zip(BAND_NAMES, itertools.cycle(("#2a9d8f", "#8e4a9e", "#b5651d"))))
 
 
 @dataclass(frozen=True)
 class _Subject:
     data: xarray.Dataset
+    column: str  # the name of the main result
     sounding: int  # the row to show the fit of
 
     def __getitem__(self, name: str) -> AnyArray:
         return self.data[name].values
+
+    @property
+    def good(self) -> AnyArray:
+        return np.asarray(self[f"{self.column}_quality_flag"] == 0)
 
     @property
     def bands(self) -> list[str]:
@@ -58,24 +65,18 @@ def _evenly(rows: AnyArray, most: int) -> AnyArray:
 
 def _track(figure: SubFigure, subject: _Subject) -> None:
     axes = figure.subplots()
-    time, xco2, error, good = (
-        subject["time"],
-        subject["xco2"],
-        subject["xco2_uncertainty"],
-        subject["xco2_quality_flag"] == 0,
-    )
-    known = np.isfinite(xco2)
+    time, good = subject["time"], subject.good
+    ppm, error, prior = (subject[subject.column + ending] for ending in ("", "_uncertainty", "_apriori"))
+    known = np.isfinite(ppm)
     for chosen, colour, label in ((known & ~good, FLAGGED, "flagged"), (good, GOOD, "good")):
         if chosen.any():
             style = {"fmt": "o", "ms": _dots(int(known.sum())), "elinewidth": 0.6, "color": colour}
-            axes.errorbar(time[chosen], xco2[chosen], error[chosen], label=f"{label} ({chosen.sum():,})", **style)  # type: ignore[arg-type]
-    axes.plot(
-        time, subject["xco2_apriori"], color="0.4", lw=1, ls="--", marker="_" * int(known.sum() == 1), label="prior"
-    )
+            axes.errorbar(time[chosen], ppm[chosen], error[chosen], label=f"{label} ({chosen.sum():,})", **style)  # type: ignore[arg-type]
+    axes.plot(time, prior, color="0.4", lw=1, ls="--", marker="_" * int(known.sum() == 1), label="prior")
     title = "Along the track, with 1-sigma error bars"
     if good.any():  # Clouds lie far below the rest, and would flatten it.
-        low, high = (xco2 - error)[good].min() - 6, (xco2 + error)[good].max() + 6
-        if hidden := np.count_nonzero((xco2 < low) | (xco2 > high)):
+        low, high = (ppm - error)[good].min() - 6, (ppm + error)[good].max() + 6
+        if hidden := np.count_nonzero((ppm < low) | (ppm > high)):
             axes.set_ylim(low, high)
             title += f" ({hidden:,} flagged fits are off the scale)"
     bottom, top = axes.get_ylim()
@@ -85,7 +86,7 @@ def _track(figure: SubFigure, subject: _Subject) -> None:
         axes.set_xlim(moments.min() - np.timedelta64(1, "s"), moments.max() + np.timedelta64(1, "s"))
     locator = AutoDateLocator(minticks=2, maxticks=9)  # type: ignore[no-untyped-call]
     axes.xaxis.set(major_locator=locator, major_formatter=ConciseDateFormatter(locator))  # type: ignore[no-untyped-call]
-    axes.set(xlabel="time (UTC)", ylabel=XCO2, title=title)
+    axes.set(xlabel="time (UTC)", ylabel=column_label(subject.column), title=title)
     axes.legend(ncols=3, fontsize="small")
 
 
@@ -94,23 +95,23 @@ def _map(figure: SubFigure, subject: _Subject) -> None:
     fit, latitude, longitude = subject["fit_index"], subject["sounding_latitude"], subject["sounding_longitude"]
     if (longitude > 150).any() and (longitude < -150).any():  # Keep a track across the date line in one piece.
         longitude = longitude % 360
-    xco2 = np.where(subject["sounding_status"] == SoundingStatus.USED, subject["xco2"][fit], np.nan)
-    good = np.isfinite(xco2) & (subject["xco2_quality_flag"][fit] == 0)
-    shown = good if good.any() else np.isfinite(xco2)
-    size = 9 * _dots(len(fit) // 8)
+    ppm = np.where(subject["sounding_status"] == SoundingStatus.USED, subject[subject.column][fit], np.nan)
+    good = np.isfinite(ppm) & subject.good[fit]
+    shown = good if good.any() else np.isfinite(ppm)
+    size = 9 * _dots(int(np.ptp(subject["frame"])) + 1)
     axes.scatter(longitude[~shown], latitude[~shown], size, "0.85", linewidths=0, rasterized=True)
-    low, high = np.percentile(xco2[shown], [1, 99])
+    low, high = np.percentile(ppm[shown], [1, 99])
     points = axes.scatter(
         longitude[shown],
         latitude[shown],
         size,
-        xco2[shown],
+        ppm[shown],
         vmin=low - 0.05,
         vmax=high + 0.05,
         linewidths=0,
         rasterized=True,
     )
-    figure.colorbar(points, label=XCO2).ax.ticklabel_format(useOffset=False)
+    figure.colorbar(points, label=column_label(subject.column)).ax.ticklabel_format(useOffset=False)
     which = "Good" if good.any() else "Flagged"
     axes.set(
         xlabel="longitude (degrees east)",
@@ -123,7 +124,7 @@ def _map(figure: SubFigure, subject: _Subject) -> None:
 
 def _kernel(figure: SubFigure, subject: _Subject) -> None:
     axes = figure.subplots()
-    kernel, pressure = subject["xco2_averaging_kernel"], subject["pressure_levels"]
+    kernel, pressure = subject[f"{subject.column}_averaging_kernel"], subject["pressure_levels"]
     rows, own = (
         _evenly(np.flatnonzero(np.isfinite(kernel[:, 0])), _MOST_KERNELS),
         subject["fit_index"][subject.sounding],
@@ -191,7 +192,7 @@ def _residuals(figure: SubFigure, subject: _Subject) -> None:
     panels[-1].set_ylim(min(low, 0.5), max(2 * high, 12))
     panels[-1].legend(fontsize="small")
     if subject.has_spectra:
-        good = rows[subject["xco2_quality_flag"][subject["fit_index"][rows]] == 0]
+        good = rows[subject.good[subject["fit_index"][rows]]]
         rows = good if good.size else rows  # A few clouded spectra would set the scale for all.
         spectra = {band: subject.spectra(band, _evenly(rows, _MOST_SPECTRA)) for band in subject.bands}
         residuals = {band: ((y - model) / noise)[np.isfinite(y)] for band, (y, model, noise) in spectra.items()}
@@ -203,14 +204,14 @@ def _residuals(figure: SubFigure, subject: _Subject) -> None:
 class _Panel:
     draw: Callable[[SubFigure, _Subject], None]
     height_in: float
-    needs: str = "xco2"
+    needs: str = "status"  # the start of a variable's name
     cure: str = ""
 
 
 _PANELS = {
     "track": _Panel(_track, 3.0),
     "map": _Panel(_map, 3.6),
-    "kernel": _Panel(_kernel, 3.6, "xco2_averaging_kernel", "Retrieve again with averaging_kernel: true"),
+    "kernel": _Panel(_kernel, 3.6, "pressure_levels", "Retrieve again with averaging_kernel: true"),
     "fit": _Panel(_fit, 3.8, "radiance_measured", "Retrieve again with --save-spectra"),
     "residuals": _Panel(_residuals, 2.8),
 }
@@ -218,13 +219,15 @@ _PANELS = {
 
 def plot_product(path: Path, kinds: Sequence[str] = (), sounding_id: int | None = None) -> tuple[Figure, list[str]]:
     """The panels asked for, or all that the product allows; and a note on each one that was left out."""
+    with open_product(path) as file:
+        result = column_of(file)
     with open_dataset(path) as data:
         possible = [kind for kind, panel in _PANELS.items() if any(str(name).startswith(panel.needs) for name in data)]
         for kind in [*kinds, *(["fit"] if sounding_id and not kinds else [])]:
             if kind not in possible:
                 raise refuse(path, f"it lacks what the {kind} plot needs", _PANELS[kind].cure)
         chosen = [kind for kind in possible if kind in kinds or not kinds]
-        subject = _Subject(data, _choose_sounding(path, data, sounding_id))
+        subject = _Subject(data, result, _choose_sounding(path, data, result, sounding_id))
         # The map and the kernel are narrow, so they share a row.
         rows = [[kind] for kind in chosen if kind != "kernel" or "map" not in chosen]
         rows = [["map", "kernel"] if row == ["map"] and "kernel" in chosen else row for row in rows]
@@ -241,13 +244,13 @@ def plot_product(path: Path, kinds: Sequence[str] = (), sounding_id: int | None 
     ]
 
 
-def _choose_sounding(path: Path, data: xarray.Dataset, sounding_id: int | None) -> int:
+def _choose_sounding(path: Path, data: xarray.Dataset, column: str, sounding_id: int | None) -> int:
     """The row of the sounding asked for, or of a used one near the middle, of good quality if there is any."""
     fit, status = data["fit_index"].values, data["sounding_status"].values
-    fitted = (status == SoundingStatus.USED) & np.isfinite(data["xco2"].values[fit])
+    fitted = (status == SoundingStatus.USED) & np.isfinite(data[column].values[fit])
     if not fitted.any():
         raise refuse(path, "no fit converged, so there is nothing to plot", "See birra inspect for why")
-    good = fitted & (data["xco2_quality_flag"].values[fit] == 0)
+    good = fitted & (data[f"{column}_quality_flag"].values[fit] == 0)
     rows = np.flatnonzero(good if good.any() else fitted)
     if sounding_id is None:
         return int(rows[len(rows) // 2])
@@ -268,7 +271,7 @@ def plot_comparison(comparison: Comparison, reference_label: str = "reference") 
         c.latitude_deg, c.xco2_ppm, c.uncertainty_ppm, fmt="o", ms=dots, elinewidth=0.6, color=GOOD, label="retrieved"
     )
     axes["values"].plot(c.latitude_deg, c.reference_ppm, "x", ms=dots, color=REFERENCE, label=reference_label, zorder=3)
-    axes["values"].set(ylabel=XCO2)
+    axes["values"].set(ylabel=column_label("xco2"))
     axes["values"].legend(ncols=2, fontsize="small")
     axes["differences"].errorbar(
         c.latitude_deg, c.difference_ppm, c.uncertainty_ppm, fmt="o", ms=dots, elinewidth=0.6, color=GOOD

@@ -4,14 +4,13 @@ import logging
 import math
 import re
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 
-from birra._support.arrays import Bools, Floats, Ints
 from birra._support.errors import refuse
 from birra._support.table import Table, has_no_value, is_summary, number
-from birra.instruments.oco.ids import RoundedIdError, whole_number
+from birra.instruments.ids import RoundedIdError, whole_number
+from birra.observation.reference import Reference
 
 _log = logging.getLogger(__name__)
 
@@ -24,13 +23,6 @@ _FLAG = "xco2_quality_flag"
 _PLAUSIBLE_PPM = (100.0, 2000.0)
 _FILL_CELL, _LEAST_FILL = re.compile(r"9{3,}([.,][09]*)?"), 1e19
 _UNIT = re.compile(r"\s*ppmv?$", re.IGNORECASE)
-
-
-class Reference(NamedTuple):
-    key: str  # the product variable that `keys` are values of
-    keys: Ints
-    xco2_ppm: Floats
-    good: Bools
 
 
 def _is_header(names: list[str]) -> bool:

@@ -54,9 +54,3 @@ def standard_atmosphere(altitude_m: Floats, levels: int = 72) -> Profiles:
         specific_humidity=3e-6 + 6e-3 * (pressure / 101325.0) ** 3.3,
         surface_pressure_pa=surface,
     )
-
-
-def co2_by_date_ppm(unix_time_s: Floats) -> Floats:
-    """A smooth curve within a few ppm of the global mean: 399 ppm at the start of 2015, 423.5 ten years on."""
-    years = unix_time_s / (365.25 * 86400) + 1970 - 2015
-    return np.asarray(399.0 + 2.3 * years + 0.015 * years**2)

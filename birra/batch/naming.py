@@ -5,7 +5,7 @@ from pathlib import Path, PureWindowsPath
 
 from birra._support.errors import BirraError, refuse
 from birra._support.user_paths import user_path
-from birra.instruments.oco.pairing import parse_name
+from birra.instruments.registry import parse_name
 from birra.product.writer import check_product_name
 
 FIELDS = ("stem", "preset", "instrument", "mode", "orbit", "date", "build")

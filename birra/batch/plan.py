@@ -5,35 +5,26 @@ What is wrong with the job itself is refused. What is wrong with one granule is 
 
 import functools
 from collections.abc import Sequence
-from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
 
 from birra._support.errors import BirraError, refuse
 from birra._support.files import check_output, identity, is_hdf5
-from birra._support.hdf5 import Hdf5File
 from birra._support.progress import progress
 from birra.batch import naming, resume
 from birra.batch.cluster import require_dask
 from birra.batch.order import Receipt
 from birra.batch.report import check_report_path
 from birra.batch.tasks import Outcome, Plan, Task
-from birra.instruments.oco import kinds, pairing
-from birra.pipeline.config import Job
+from birra.instruments.registry import may_be_granule
+from birra.observation.instrument import AmbiguousError
+from birra.observation.kinds import SUFFIXES
+from birra.pipeline.config import COMPANION_KEYS, Job
 from birra.pipeline.doubts import warn_of_ids
-from birra.pipeline.granule import make_band, make_channel
-from birra.pipeline.inputs import (
-    Finder,
-    SpectroscopyChoice,
-    all_files,
-    identities,
-    is_pattern,
-    line_files,
-    matches,
-    open_inputs,
-    wanted_ids,
-)
+from birra.pipeline.inputs import Finder, all_files, identities, open_inputs, wanted_ids
+from birra.pipeline.patterns import is_pattern, matches
+from birra.pipeline.spectroscopy import SpectroscopyChoice, line_files
 from birra.spectroscopy.sources import Spectroscopy
 
 
@@ -55,7 +46,7 @@ def make_plan(job: Job, granules: Sequence[Path], job_file: Path | None, dry_run
     naming.check_template(job.output_name, job.output_dir)
     if job.output_dir.exists() and not job.output_dir.is_dir():
         raise refuse(job.output_dir, "this is a file, and the products need a folder", "Name a folder")
-    for key in ("met", "co2_prior", "abp", "idp", "lite"):
+    for key in COMPANION_KEYS:
         if isinstance(companion := getattr(job, key), Path):
             matches(companion, key)
     line_files(job)
@@ -66,7 +57,7 @@ def make_plan(job: Job, granules: Sequence[Path], job_file: Path | None, dry_run
         for task in tasks:
             try:
                 checker.check(task)
-            except (_JobError, pairing.AmbiguousError):
+            except (_JobError, AmbiguousError):
                 raise
             except BirraError as error:
                 task.close(Receipt(error=str(error)))
@@ -89,22 +80,12 @@ def find_granules(patterns: Sequence[Path], option: str, *, expanded: bool = Fal
     for pattern in patterns:
         paths = matches(pattern, option)
         if pattern.is_dir() or (is_pattern(pattern) and pattern.name.endswith("*")):
-            paths = [path for path in paths if path.suffix.lower() in pairing.SUFFIXES]
+            paths = [path for path in paths if path.suffix.lower() in SUFFIXES]
         elif expanded:
-            paths = [path for path in paths if path.suffix.lower() in pairing.SUFFIXES or is_hdf5(path)]
-        for path in filter(_may_be_granule, paths) if expanded or is_pattern(pattern) else paths:
+            paths = [path for path in paths if path.suffix.lower() in SUFFIXES or is_hdf5(path)]
+        for path in filter(may_be_granule, paths) if expanded or is_pattern(pattern) else paths:
             found.setdefault(path.resolve(), path)
     return list(found.values())
-
-
-def _may_be_granule(path: Path) -> bool:
-    """A file that cannot be read may be one: that is for the report to say."""
-    name = pairing.parse_name(path)
-    if name and name.product.lower() != "l1bsc":
-        return False
-    with suppress(BirraError), Hdf5File(path) as file:
-        return kinds.kind_of(file) in (kinds.L1B, None)
-    return path.suffix.lower() != ".nc"  # A damaged product.
 
 
 class _Checker:
@@ -122,16 +103,17 @@ class _Checker:
         job = self._job
         with open_inputs(task.l1b, job, self._finder) as inputs:
             task.files = files = inputs.files
+            config = inputs.config
             self.unseen_ids = inputs.without_own(self.unseen_ids)
             task.product = naming.product_path(job.output_name, job.output_dir, task.l1b, job.preset)
-            choice = SpectroscopyChoice.of(inputs.granule, job)
+            choice = SpectroscopyChoice.of(inputs.instrument, inputs.granule, config)
             if choice not in self._spectroscopy:
-                channels = [make_channel(inputs.granule, name, job) for name in job.band]
+                channels = [inputs.granule.channel(window) for window in inputs.windows]
                 try:
                     loaded = None if self._dry_run and choice.will_download() else choice.load()
                     if loaded:
-                        for channel in channels:
-                            make_band(channel, loaded, job)  # It refuses lines that do not cover the window.
+                        for window, channel in zip(inputs.windows, channels, strict=True):
+                            config.band_model(window, channel, loaded)  # It refuses lines that do not cover it.
                 except BirraError as error:
                     raise _JobError(*error.args) from None
                 self._spectroscopy[choice] = loaded
@@ -139,7 +121,7 @@ class _Checker:
         sources = spectroscopy.files if spectroscopy else ([], None)
         self.inputs.update(path for _, path in all_files(files, sources, job))
         if task.product.is_file() and not job.overwrite:
-            counts = resume.finished(task.product, job, lambda: identities(files, sources, job, self._identity))
+            counts = resume.finished(task.product, config, lambda: identities(files, sources, job, self._identity))
             if counts:
                 task.outcome, task.receipt = Outcome.SKIPPED, Receipt(counts)
 

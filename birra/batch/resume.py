@@ -12,15 +12,13 @@ from pydantic import ValidationError
 from birra._support.errors import BirraError
 from birra._support.files import unwritable
 from birra.pipeline.config import Config
+from birra.pipeline.recipe import Recipe
 from birra.product.reader import Counts, open_product, recorded
-from birra.retrieval.settings import Settings
 
 
 def _decisive(configuration: dict[str, Any]) -> tuple[object, ...]:
     """What the numbers depend on, files aside. Keys that an older release did not record take their defaults."""
-    settings = Settings.model_validate(
-        {key: configuration[key] for key in Settings.model_fields & configuration.keys()}
-    )
+    settings = Recipe.model_validate({key: configuration[key] for key in Recipe.model_fields & configuration.keys()})
     prior, ids = configuration.get("co2_prior"), configuration.get("sounding_ids")
     inline = (value if not isinstance(value, str) else None for value in (prior, ids))
     return settings.model_dump(mode="json"), configuration.get("frames"), *inline

@@ -8,7 +8,8 @@ from birra._support.errors import refuse
 from birra._support.files import check_output
 from birra.batch.plan import find_granules, make_plan
 from birra.batch.tasks import Outcome, Plan
-from birra.instruments.oco.pairing import SUFFIXES, parse_name
+from birra.instruments.registry import parse_name
+from birra.observation.kinds import SUFFIXES
 from birra.pipeline.config import Config, Job
 from birra.product.writer import check_product_name
 

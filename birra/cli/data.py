@@ -11,20 +11,21 @@ app = typer.Typer(cls=Group, help="Fetch or list the spectroscopy in the cache."
 @app.command(cls=Command)
 def fetch() -> None:
     """Download the HITRAN lines and the solar line list now, instead of on first use."""
+    from birra.pipeline.spectroscopy import every_download
     from birra.spectroscopy import download
 
-    display.show({item.name: str(path) for item, path in download.fetch(download.EVERYTHING).items()})
+    display.show({item.name: str(path) for item, path in download.fetch(every_download()).items()})
 
 
 @app.command("list", cls=Command)
 def list_() -> None:
     """Show what the cache holds."""
     from birra._support import cache
-    from birra.spectroscopy import download
+    from birra.pipeline.spectroscopy import every_download
 
-    lines = {"cache": str(cache.cache_dir())}
-    lines |= {item.name: str(item.cached() or "not fetched") for item in download.EVERYTHING}
+    lines, downloads = {"cache": str(cache.cache_dir())}, every_download()
+    lines |= {item.name: str(item.cached() or "not fetched") for item in downloads}
     lines |= {kind: f"{count} entries, {size / 1e6:.1f} MB" for kind, (count, size) in cache.usage().items()}
     display.show(lines)
-    for citation in dict.fromkeys(item.citation for item in download.EVERYTHING):
+    for citation in dict.fromkeys(item.citation for item in downloads):
         display.say(f"Please cite: {citation}")

@@ -33,14 +33,19 @@ def retrieve(
     solar: Annotated[str | None, option("Solar line list or spectrum. Downloaded by default.", "FILE", INPUTS)] = None,
     config: Annotated[Path | None, option("Settings. Flags beat them, and they beat the preset.", "YAML")] = None,
     preset: Annotated[
-        str | None, option("default, or paper: unweighted, with no shift, clipping or screening.", "NAME", FIT)
+        str | None,
+        option(
+            "default, clear-sky, or paper: unweighted, with no shift, clipping or screening.",
+            "NAME",
+            FIT,
+        ),
     ] = None,
     mode: Annotated[
         str | None, option("Fit each frame jointly (default), or each sounding alone.", "frame|sounding", FIT)
     ] = None,
     frames_per_fit: Annotated[int | None, option("Fit this many frames jointly.", "N", FIT)] = None,
     band: Annotated[
-        list[str] | None, option("weak_co2 or strong_co2; repeatable. Both by default.", "NAME", FIT)
+        list[str] | None, option("As birra inspect names it; repeatable. All by default.", "NAME", FIT)
     ] = None,
     method: Annotated[
         str | None, option("golub-leveque (default) or kaufman; or the slow naive, trf or lm.", "NAME", FIT)
@@ -54,7 +59,7 @@ def retrieve(
     max_solar_zenith: Annotated[float | None, option("85 by default.", "DEGREES", SELECTION)] = None,
     min_snr: Annotated[float | None, option("In each band; 5 by default.", "SNR", SELECTION)] = None,
     footprints: Annotated[
-        list[str] | None, option("Some of 1 to 8.", "N,N,...", SELECTION, "--footprints", "--footprint")
+        list[str] | None, option("Counted from 1.", "N,N,...", SELECTION, "--footprints", "--footprint")
     ] = None,
     sounding_ids: Annotated[str | None, option("A text file of ids, or the ids.", "FILE|ID,...", SELECTION)] = None,
     abp: Annotated[str | None, option("Only what NASA's L2ABP calls clear.", "FILE|auto", SELECTION)] = None,
@@ -75,7 +80,7 @@ def retrieve(
         from birra.pipeline.api import as_options
         from birra.pipeline.config import Config
         from birra.pipeline.granule import run_granule
-        from birra.pipeline.inputs import is_pattern
+        from birra.pipeline.patterns import is_pattern
 
     flags = {
         "met": met,

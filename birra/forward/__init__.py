@@ -1,1 +1,1 @@
-"""The Beer-Lambert forward model: a plain reference and a tuned path. Internal."""
+"""The Beer-Lambert forward model: the plain `reference`, its `unknowns`, and the `tuned` path. Internal."""

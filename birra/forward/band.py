@@ -5,54 +5,20 @@ from functools import cached_property
 
 import numpy as np
 
-from birra._support.arrays import Bools, Floats
+from birra._support.arrays import Floats
 from birra._support.errors import refuse
 from birra.observation.channel import Channel
 from birra.observation.geometry import LIGHT_M_S, MAX_SPEED_M_S, Geometry
-from birra.spectroscopy.gases import GASES
+from birra.spectroscopy.gases import Gas
 from birra.spectroscopy.grid import DEFAULT_STEP, Grid
 from birra.spectroscopy.sources import Spectroscopy, TableSource
 
-# The model has no value beyond these.
+# The grid leaves room for no more.
 MAX_SHIFT_CM1 = 0.3
-MAX_TEMPERATURE_OFFSET_K = 40.0
 MAX_GRID_POINTS = 100_000
 
 # Grids end on multiples of this, so that granules whose dispersions differ a little share their tables.
 _GRID_MULTIPLE = 256
-
-
-@dataclass(frozen=True)
-class Terms:
-    """The unknowns of one spectrum.
-
-    Nonlinear, in this order: a scale for each gas, the shift in cm-1, the temperature offset in K.
-    Linear: reflectivity coefficients in ascending powers, then the baseline.
-    """
-
-    degree: int = 2
-    shift: bool = False
-    temperature: bool = False
-    baseline: bool = False
-
-    @property
-    def nonlinear(self) -> int:
-        return len(GASES) + self.shift + self.temperature
-
-    @property
-    def linear(self) -> int:
-        return self.degree + 1 + self.baseline
-
-    def unpack(self, alpha: Floats) -> tuple[Floats, Floats, Floats]:
-        """Gas scales, shift and temperature offset, along the last axis; zero for what is not fitted."""
-        zero = np.zeros(alpha.shape[:-1])
-        shift = alpha[..., len(GASES)] if self.shift else zero
-        return alpha[..., : len(GASES)], shift, alpha[..., -1] if self.temperature else zero
-
-    def in_range(self, alpha: Floats) -> Bools:
-        scales, shift, offset = self.unpack(alpha)
-        finite = np.isfinite(scales).all(axis=-1)
-        return np.asarray(finite & (np.abs(shift) <= MAX_SHIFT_CM1) & (np.abs(offset) <= MAX_TEMPERATURE_OFFSET_K))
 
 
 @dataclass(frozen=True)
@@ -61,7 +27,7 @@ class Band:
 
     channel: Channel
     spectroscopy: Spectroscopy
-    terms: Terms = field(default_factory=Terms)
+    absorbers: tuple[Gas, ...]  # the retrieval's target first, if it is among them
     grid_step: float = DEFAULT_STEP
     cross_section_scale: dict[str, float] = field(default_factory=dict)
 
@@ -87,11 +53,11 @@ class Band:
 
     @cached_property
     def sources(self) -> list[TableSource]:
-        return [self.spectroscopy.table(gas, self.grid, self.channel.window_cm1) for gas in GASES]
+        return [self.spectroscopy.table(gas, self.grid, self.channel.window_cm1) for gas in self.absorbers]
 
     @cached_property
     def tables(self) -> list[Floats]:
-        """For each gas, series coefficients (row, wavenumber) in cm2 per molecule."""
+        """For each absorber, series coefficients (row, wavenumber) in cm2 per molecule."""
         return [source.load().reshape(-1, self.grid.count) for source in self.sources]
 
     @cached_property

@@ -13,7 +13,6 @@ from birra._support.arrays import Floats, Ints
 from birra.atmosphere.layers import Layers
 from birra.forward.band import Band
 from birra.observation.geometry import Geometry
-from birra.spectroscopy.gases import GASES
 from birra.spectroscopy.table import PRESSURE_PA, TEMPERATURE_K, WATER_FRACTION
 
 # Columns are counted in this many molecules cm-2, which keeps weights and tables within float32's range.
@@ -47,15 +46,15 @@ class LayerSeries:
 
 
 class Paths:
-    """The slant paths of a block of soundings in one band."""
+    """The slant paths of a block of soundings in one band. A `gas` is a place among its absorbers."""
 
     def __init__(self, band: Band, series: LayerSeries, geometry: Geometry) -> None:
         self._series = series
         air_mass = series.layers.air_mass(geometry.solar_zenith_deg, geometry.view_zenith_deg) / COLUMN_UNIT
-        self._paths = [air_mass * band.cross_section_scale.get(gas.name, 1.0) for gas in GASES]
+        self._paths = [air_mass * band.cross_section_scale.get(gas.name, 1.0) for gas in band.absorbers]
         self._states = [source.water_terms * TEMPERATURE_K.terms for source in band.sources]
         self._weights = []
-        for gas, path, states in zip(GASES, self._paths, self._states, strict=True):
+        for gas, path, states in zip(band.absorbers, self._paths, self._states, strict=True):
             slant = (series.layers.columns[gas.name] * path).astype(series.pressure.dtype)
             self._weights.append((series.pressure * slant[:, None]) @ series.state[:, :states].swapaxes(1, 2))
 

@@ -4,79 +4,105 @@
 
 in units of `Band.illumination`, which holds the Stokes factor, cos(solar zenith) / pi and the Sun's distance, so that
 r is the albedo (Barligea, Hochstaffl and Schreier 2023, with those factors and the Doppler shifts added).
-The tuned path is tested against this one.
+
+A `View` is all that is not fitted. The unknowns set the `Conditions`, and take their derivatives from the `Spectrum`.
+The tuned path is tested against this one. scipy is slow to import and most runs need none of it, so methods import it.
 """
 
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
 import numpy as np
-from scipy.interpolate import CubicSpline
-from scipy.sparse import csr_array
 
 from birra._support.arrays import Floats
 from birra.forward.band import Band
 from birra.forward.paths import COLUMN_UNIT, Paths
 from birra.observation.geometry import Geometry
-from birra.spectroscopy.gases import GASES
+from birra.spectroscopy.gases import Gas
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
 
 
-class ReferenceModel:
-    """The separable model of one sounding of a block. `Terms` gives the order of the parameters."""
+class View:
+    """One sounding of a block, in one band."""
 
     def __init__(self, band: Band, paths: Paths, geometry: Geometry, row: int) -> None:
-        self._band, self._paths, self._row = band, paths, np.array([row])
-        self._footprint = int(geometry.footprint[row])
-        self._doppler = geometry.doppler[row]
-        wavenumber = band.grid.wavenumber_cm1
+        from scipy.interpolate import CubicSpline
+
+        self.band, self.paths, self.row = band, paths, row
+        self.footprint, self.doppler = int(geometry.footprint[row]), geometry.doppler[row]
+        self.wavenumber_cm1 = wavenumber = band.grid.wavenumber_cm1  # at the ground
         at_sun = np.clip(wavenumber * np.exp(geometry.solar_doppler[row]), wavenumber[0], wavenumber[-1])
-        self._sun = CubicSpline(wavenumber, band.sun)(at_sun) / band.mean_sun
-        x = band.channel.coordinate(wavenumber * np.exp(self._doppler))
-        self._powers = np.vander(x, band.terms.degree + 1, increasing=True)
+        self.sun = CubicSpline(wavenumber, band.sun)(at_sun) / band.mean_sun
+        # The window as [-1, 1], on the grid and at the samples.
+        self.grid_x = band.channel.coordinate(wavenumber * np.exp(self.doppler))
+        self.sample_x = band.channel.coordinate(1e4 / band.channel.wavelength_um[self.footprint])
 
-    def __call__(self, alpha: Floats) -> tuple[Floats, Floats]:
-        """The basis (sample, n) and its derivatives (p, sample, n); NaN outside the model's range."""
-        terms, size = self._band.terms, self._band.channel.size
-        if not terms.in_range(alpha):
-            return np.full((size, terms.linear), np.nan), np.full((terms.nonlinear, size, terms.linear), np.nan)
-        scales, shift_cm1, offset_k = terms.unpack(alpha)
-        ils, ils_per_cm1 = self._line_shapes(shift_cm1)
-        depths = self._depths(offset_k)
-        light = self._light(scales, depths)
+    def depth(self, gas: Gas, offset_k: float = 0.0, *, per_kelvin: bool = False) -> Floats:
+        """The slant optical depth (wavenumber) of a gas's prior in air warmer by `offset_k`, or its derivative."""
+        index = self.band.absorbers.index(gas)
+        weights = self.paths.weights(index, np.array([self.row]), np.array([offset_k]), per_kelvin=per_kelvin)
+        return np.asarray(weights[0] @ self.band.tables[index] * COLUMN_UNIT)
 
-        phi = ils @ light
-        dphi = [ils @ (-depth[:, None] * light) for depth in depths]
-        if terms.shift:
-            dphi.append(ils_per_cm1 @ light)
-        if terms.temperature:
-            dphi.append(ils @ (-(scales @ self._depths(offset_k, per_kelvin=True))[:, None] * light))
-        if terms.baseline:
-            return np.column_stack([phi, np.ones(size)]), np.pad(dphi, ((0, 0), (0, 0), (0, 1)))
-        return phi, np.array(dphi)
-
-    def response(self, alpha: Floats, beta: Floats, gain: Floats) -> Floats:
-        """The derivative of gain . L with respect to the first gas's table weights."""
-        scales, shift_cm1, offset_k = self._band.terms.unpack(alpha)
-        light = self._light(scales, self._depths(offset_k)) @ beta[: self._powers.shape[1]]
-        return np.asarray(self._band.tables[0] @ (-light * (gain @ self._line_shapes(shift_cm1)[0])) * COLUMN_UNIT)
-
-    def _depths(self, offset_k: Floats, per_kelvin: bool = False) -> Floats:
-        """Prior slant optical depths (gas, wavenumber)."""
-        weights = (self._paths.weights(g, self._row, offset_k[None], per_kelvin=per_kelvin) for g in range(len(GASES)))
-        return np.vstack([w @ table for w, table in zip(weights, self._band.tables, strict=True)]) * COLUMN_UNIT
-
-    def _light(self, scales: Floats, depths: Floats) -> Floats:
-        """Monochromatic radiance (wavenumber, power) for each power of the reflectivity polynomial."""
-        # The cap only keeps a wild trial step finite.
-        return np.asarray((self._sun * np.exp(np.minimum(-scales @ depths, 30.0)))[:, None] * self._powers)
-
-    def _line_shapes(self, shift_cm1: Floats) -> tuple[csr_array, csr_array]:
+    def line_shapes(self, shift_cm1: float) -> "tuple[csr_array, csr_array]":
         """The convolution as a matrix (sample, wavenumber), and its derivative with respect to the shift."""
-        channel, grid = self._band.channel, self._band.grid
-        displacement = float(self._band.displacement(self._doppler, shift_cm1))
+        from scipy.sparse import csr_array
+
+        channel, grid = self.band.channel, self.band.grid
+        displacement = float(self.band.displacement(self.doppler, np.array(shift_cm1)))
         half = int(channel.reach / grid.step) + 3
-        centres = grid.position(1e4 / channel.wavelength_um[self._footprint]) - displacement / grid.step
+        centres = grid.position(1e4 / channel.wavelength_um[self.footprint]) - displacement / grid.step
         starts = centres.astype(np.int64) - half
-        weights, slopes = channel.line_shapes(self._footprint, grid, starts, 2 * half, displacement)
+        weights, slopes = channel.line_shapes(self.footprint, grid, starts, 2 * half, displacement)
         layout = ((starts[:, None] + np.arange(2 * half)).ravel(), np.arange(channel.size + 1) * 2 * half)
         shape = (channel.size, grid.count)
-        return csr_array((weights.ravel(), *layout), shape), csr_array(
-            (slopes.ravel() / -channel.centre_cm1, *layout), shape
-        )
+        per_cm1 = slopes / -channel.centre_cm1
+        return csr_array((weights.ravel(), *layout), shape), csr_array((per_cm1.ravel(), *layout), shape)
+
+
+@dataclass
+class Conditions:
+    """What the nonlinear unknowns may set. Left alone, they describe the inputs as given."""
+
+    view: View
+    gas_scales: dict[Gas, float]
+    temperature_offset_k: float = 0.0
+    shift_cm1: float = 0.0
+    # An unknown adds its share to these two. It must not depend on the other conditions.
+    extra_depth: Floats | float = 0.0  # (wavenumber): slant optical depth
+    zero_level: Floats | float = 0.0  # (sample): radiance, per unit of the albedo at the window's middle
+
+
+class Spectrum:
+    """The equation, for each of n linear coefficients: L = basis @ beta.
+
+    `ground` (wavenumber, n) is each coefficient's share of r, and `detector` (sample, n) its share of the baseline.
+    The first coefficient is the albedo at the window's middle.
+    """
+
+    def __init__(self, conditions: Conditions, ground: Floats, detector: Floats) -> None:
+        self.conditions, self.view = conditions, conditions.view
+        view, scales = conditions.view, conditions.gas_scales
+        self.depths = {gas: view.depth(gas, conditions.temperature_offset_k) for gas in scales}
+        depth = sum(scales[gas] * self.depths[gas] for gas in scales) + conditions.extra_depth
+        transmittance = np.exp(np.minimum(-depth, 30.0))  # The cap only keeps a wild trial step finite.
+        self.light = (view.sun * transmittance)[:, None] * ground
+        self.ils, self.ils_per_cm1 = view.line_shapes(conditions.shift_cm1)
+        self.basis = self.ils @ self.light + detector + self.of_zero_level(conditions.zero_level)
+
+    def of_depth(self, change: Floats) -> Floats:
+        """The change of the basis for a small change (wavenumber) of the optical depth."""
+        return np.asarray(self.ils @ (-change[:, None] * self.light))
+
+    def of_zero_level(self, change: Floats | float) -> Floats:
+        """The change of the basis for a change (sample) of the zero level."""
+        basis = np.zeros((self.view.band.channel.size, self.light.shape[1]))
+        basis[:, 0] = change
+        return basis
+
+    def response(self, beta: Floats, gain: Floats) -> Floats:
+        """The derivative of gain . L with respect to the first absorber's mole fraction in each layer."""
+        view, offset_k = self.view, np.array([self.conditions.temperature_offset_k])
+        per_weight = view.band.tables[0] @ (-(self.light @ beta) * (gain @ self.ils)) * COLUMN_UNIT
+        return np.asarray(view.paths.per_layer(0, np.array([view.row]), offset_k, per_weight[None])[0])

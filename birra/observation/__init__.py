@@ -1,1 +1,1 @@
-"""What any instrument delivers: channels, geometry and blocks of soundings; and what an instrument must offer. Internal."""
+"""What any instrument delivers, and the protocol by which it does so. Internal."""

@@ -9,6 +9,9 @@ from birra._support.arrays import Bools, Floats, Ints
 from birra._support.jit import kernel
 from birra.spectroscopy.grid import Grid
 
+# Of photons, as UDUNITS spells it: it has no photon, and a count is a pure number.
+RADIANCE_UNITS = "s-1 m-2 sr-1 um-1"
+
 
 @dataclass(frozen=True)
 class Channel:
@@ -24,6 +27,10 @@ class Channel:
     # The variance of a radiance L is noise_gain * max(L, 0) + noise_floor, in photons s-1 m-2 sr-1 um-1.
     noise_gain: Floats
     noise_floor: Floats
+
+    @property
+    def footprints(self) -> int:
+        return len(self.wavelength_um)
 
     @property
     def size(self) -> int:

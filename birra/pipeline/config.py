@@ -7,8 +7,9 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field
 
-from birra.instruments.oco.ids import whole_number
-from birra.retrieval.settings import Count, Model, Number, Settings, spelled_with
+from birra.instruments.ids import whole_number
+from birra.pipeline.recipe import Recipe
+from birra.retrieval.settings import Count, Model, Number, spelled_with
 
 MAX_WORKERS = 1024
 
@@ -27,6 +28,9 @@ PATH_WORDS = {
     "output_dir": (),
     "report": (),
 }
+
+# Each is the `Kind.role` of a granule's companion.
+COMPANION_KEYS = ("met", "co2_prior", "abp", "idp", "lite")
 
 _PPM = re.compile(r"\s*([+-]?(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?)\s*(ppmv?)?\s*", re.IGNORECASE)
 _LOWEST_PPM, _HIGHEST_PPM = 100.0, 2000.0
@@ -85,8 +89,8 @@ _Index = Annotated[Count, Field(ge=0)]
 _Strict = Annotated[Path, Field(strict=True)]
 
 
-class Config(Settings):
-    preset: Annotated[Literal["default", "paper"], spelled_with("_")] = "default"
+class Config(Recipe):
+    preset: Annotated[Literal["default", "clear-sky", "paper"], spelled_with("-")] = "default"
     met: _Strict | Literal["standard", "auto"] = "auto"
     co2_prior: Annotated[_Strict | float | Literal["date", "auto"], BeforeValidator(_co2_prior)] = "auto"
     lines: Annotated[tuple[_Strict | Literal["synthetic"], ...], BeforeValidator(_one_or_more)] = ()

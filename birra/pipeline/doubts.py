@@ -1,57 +1,29 @@
 """Warnings about a run that can go ahead, but whose result may not be what the user expects."""
 
-import itertools
 import logging
 from collections.abc import Sequence
 
-import numpy as np
-
 from birra._support.arrays import Ints
 from birra.forward.band import Band
-from birra.instruments.oco import kinds, pairing
-from birra.pipeline.config import Config
-from birra.pipeline.inputs import Inputs, SpectroscopyChoice
-from birra.spectroscopy.gases import GASES
+from birra.pipeline.config import AUTO
+from birra.pipeline.inputs import Inputs
+from birra.pipeline.spectroscopy import SpectroscopyChoice
 
 _log = logging.getLogger(__name__)
 
 
-def warn_of_granule(inputs: Inputs, config: Config) -> None:
-    granule, cure = inputs.granule, "Use the whole granule, or a subset that has it."
-    if not granule.marks_bad_samples:
-        message = "%s has no InstrumentHeader/bad_sample_list, so bad samples are fitted and XCO2 may be far off. %s"
-        _log.warning(message, granule.path, cure)
-    if not granule.has("qual_flag"):
-        message = "%s has no SoundingGeometry/sounding_qual_flag, so soundings that NASA flagged are fitted too. %s"
-        _log.warning(message, granule.path, cure)
-    if config.select.surface != "any" and not (granule.has("land_fraction") or granule.has("land_water_indicator")):
-        message = "%s has no SoundingGeometry/sounding_land_fraction, so no sounding counts as %s. %s"
-        _log.warning(message, granule.path, config.select.surface, cure)
-
-
-def warn_of_companions(inputs: Inputs, config: Config) -> None:
-    l1b = inputs.files.l1b
-    if inputs.met is None:
+def warn_of_files(inputs: Inputs) -> None:
+    config, companions = inputs.config, inputs.files.companions
+    for doubt in inputs.granule.doubts(config.select.surface):
+        _log.warning("%s", doubt)
+    if not companions["met"]:
         _log.warning(
             "Using a standard atmosphere. Every hPa by which the real surface pressure differs costs about 0.6 ppm, "
             "so expect XCO2 errors of 10 ppm or more, which the stated uncertainty leaves out."
         )
-    if inputs.co2_prior is None and config.co2_prior == "auto":
-        _log.info("No L2CPr file for %s: the CO2 prior is a constant for the date.", l1b.name)
-    for doubt in inputs.doubts:
-        _log.warning("%s", doubt)
-    own = pairing.build_of(l1b, inputs.granule.original_name)
-    for companion in filter(None, (inputs.met, inputs.co2_prior, *inputs.cloud_flags)):
-        other = pairing.build_of(companion.path, companion.original_name)
-        if own and other and own.lower() != other.lower():
-            message = (
-                "%s is of build %s and %s of %s. Builds differ in terrain and surface pressure: use the granule's."
-            )
-            _log.warning(message, companion.path, other, l1b.name, own)
-    for one, another in itertools.combinations((flags for flags in inputs.cloud_flags if flags.kind is kinds.LITE), 2):
-        if np.isin(one.ids, another.ids).any():
-            message = "%s and %s have the same soundings. What either calls good is kept; choose one with --lite."
-            _log.warning(message, one.path, another.path)
+    if not companions["co2_prior"] and config.co2_prior == AUTO:
+        title = next((kind.title for kind in inputs.instrument.kinds if kind.role == "co2_prior"), "prior file")
+        _log.info("No %s for %s: the CO2 prior is a constant for the date.", title, inputs.files.l1b.name)
 
 
 def warn_of_spectroscopy(inputs: Inputs, choice: SpectroscopyChoice, bands: Sequence[Band]) -> None:
@@ -61,7 +33,8 @@ def warn_of_spectroscopy(inputs: Inputs, choice: SpectroscopyChoice, bands: Sequ
     spectroscopy = bands[0].spectroscopy
     lacking = [
         f"{' or '.join(names)} in {band.channel.name}"
-        for band, gas in itertools.product(bands, GASES)
+        for band in bands
+        for gas in band.absorbers
         if (names := spectroscopy.lacking_isotopologues(gas, band.channel.window_cm1))
     ]
     if lacking:

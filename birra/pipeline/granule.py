@@ -16,20 +16,17 @@ from birra._support import blas
 from birra._support.files import check_output
 from birra._support.progress import progress
 from birra._support.timing import stage
-from birra.forward.band import Band, Terms
 from birra.forward.tuned.spline_ils import resolved
-from birra.instruments.oco.l1b import Granule
-from birra.observation.channel import Channel
 from birra.pipeline import doubts
 from birra.pipeline.config import Config
-from birra.pipeline.inputs import SpectroscopyChoice, all_files, identities, open_inputs, wanted_ids
+from birra.pipeline.inputs import all_files, identities, open_inputs, wanted_ids
 from birra.pipeline.span import SpanWorker
+from birra.pipeline.spectroscopy import SpectroscopyChoice
+from birra.product.layout import Layout
 from birra.product.reader import Counts
-from birra.product.writer import Layout, check_product_name, provenance, write_product
+from birra.product.writer import check_product_name, provenance, write_product
 from birra.retrieval.retriever import Retriever
 from birra.retrieval.self_check import trusted
-from birra.retrieval.settings import Settings
-from birra.spectroscopy.sources import Spectroscopy
 
 _T = TypeVar("_T")
 _R = TypeVar("_R")
@@ -42,17 +39,6 @@ class Summary:
     synthetic: bool
 
 
-def make_channel(granule: Granule, name: str, settings: Settings) -> Channel:
-    window = settings.windows.of(name)
-    return granule.channel(name, window.samples, window.wavenumbers, window.ils_cut_um)
-
-
-def make_band(channel: Channel, spectroscopy: Spectroscopy, settings: Settings) -> Band:
-    window = settings.windows.of(channel.name)
-    terms = Terms(window.degree, settings.fit_shift, settings.fit_temperature, settings.fit_baseline)
-    return Band(channel, spectroscopy, terms, settings.grid_step, window.cross_section_scale)
-
-
 def run_granule(
     l1b: Path, output: Path, config: Config, config_file: Path | None = None, *, in_job: bool = False
 ) -> Summary:
@@ -60,31 +46,31 @@ def run_granule(
     check_product_name(output)
     workers = config.worker_count
     with stage("set-up"), open_inputs(l1b, config) as inputs, _threads(workers) as pool:
-        ids = wanted_ids(config)
+        config, granule, windows, ids = inputs.config, inputs.granule, inputs.windows, wanted_ids(config)
         named = [path for _, path in inputs.files.by_role] + ([config_file] if config_file else [])
         check_output(output, True, named, create_folder=False)  # Before any download.
-        choice = SpectroscopyChoice.of(inputs.granule, config)
+        choice = SpectroscopyChoice.of(inputs.instrument, granule, config)
         spectroscopy = choice.load()
         sources = spectroscopy.files
         every_input = [path for _, path in all_files(inputs.files, sources, config)]
         check_output(output, config.overwrite, every_input, create_folder=False)
         settings = trusted(config)
-        channels = pool.map(lambda name: make_channel(inputs.granule, name, config), config.band)
-        bands = list(pool.map(lambda channel: resolved(make_band(channel, spectroscopy, config)), channels))
-        doubts.warn_of_granule(inputs, config)
-        doubts.warn_of_companions(inputs, config)
+        bands = list(pool.map(lambda w: resolved(config.band_model(w, granule.channel(w), spectroscopy)), windows))
+        doubts.warn_of_files(inputs)
         doubts.warn_of_spectroscopy(inputs, choice, bands)
         if ids is not None and not in_job:  # A job's list is for all its granules, and is checked with the job.
             doubts.warn_of_ids(ids, inputs.without_own(ids), f"the frames of {l1b.name} that are retrieved")
 
-        gaps = inputs.granule.gaps(inputs.frames).tolist() if config.frames_per_fit > 1 else []
-        layout = Layout(config, [band.channel for band in bands], inputs.frames, gaps)
-        worker = SpanWorker(inputs, config, ids, layout, Retriever(settings, bands, pool.map))
-        spans, counts, frames = worker.spans(workers), Counts(), inputs.frames.stop - inputs.frames.start
-        simulated = bool(inputs.granule.simulated_lines)
+        gaps = granule.gaps(inputs.frames).tolist() if config.frames_per_fit > 1 else []
+        state = config.state_vector(windows)
+        layout = Layout(config, state, [band.channel for band in bands], inputs.frames, gaps)
+        worker = SpanWorker(inputs, ids, layout, Retriever(settings, bands, state, pool.map))
+        spans, counts, frames = worker.spans(workers), Counts(layout.column), inputs.frames.stop - inputs.frames.start
         results = _in_order(pool, worker, spans, ahead=2 * workers)
+        spectra = f"{'simulated' if granule.origin.simulated else 'measured'} {inputs.instrument.family} spectra"
+        title = f"{layout.column.upper()} retrieved from {spectra}"
         attributes = provenance(
-            config.as_json(), identities(inputs.files, sources, config), spectroscopy.synthetic, simulated
+            title, config.as_json(), identities(inputs.files, sources, config), spectroscopy.synthetic
         )
         with (
             write_product(output, config.overwrite, layout, attributes) as append,

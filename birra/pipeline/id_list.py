@@ -10,14 +10,15 @@ import numpy as np
 from birra._support.arrays import Ints
 from birra._support.errors import BirraError, refuse
 from birra._support.table import Table, has_no_value, is_summary
-from birra.instruments.oco.ids import RoundedIdError, is_id, whole_number
+from birra.instruments.ids import RoundedIdError, whole_number
+from birra.instruments.registry import is_id
 
 _log = logging.getLogger(__name__)
 
 _MAX_BYTES = 1 << 28
 _MAX_TITLE_ROWS = 20
 _COLUMN = "sounding_id"
-_CURE = "Give ids of 16 digits"
+_CURE = "Give whole ids, such as 2014101812360378"
 # A comma parts two words, unless it is within one number: 2,014,101,812,360,378 or 2,0141E+15.
 _WORD = re.compile(r"""(?<![\d.,])\d(?:(?:[,' ]\d{3}){5}|,\d+e\+?15)(?!\d)|[^\s,;|:="'()\[\]{}]+""", re.IGNORECASE)
 # What is left of an id that was cut short or has something stuck to it.

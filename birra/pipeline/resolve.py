@@ -12,8 +12,8 @@ from pydantic import ValidationError
 from birra._support.errors import BirraError, refuse
 from birra._support.user_paths import expand_variables, user_path
 from birra.pipeline.config import PATH_WORDS, Config, Job, all_keys, is_co2_number
+from birra.pipeline.recipe import PRESETS
 from birra.pipeline.yaml_file import Key, normal_key, parse_value, read_yaml
-from birra.retrieval.settings import PRESETS
 
 _C = TypeVar("_C", bound=Config)
 
@@ -50,7 +50,7 @@ def resolve(model: type[_C], file: Path | None, options: Mapping[str, Any]) -> _
     options = _plain(options)
     written = _prepared(model, _with_variables(from_file, places, file.parent), file.parent) if file else {}
     given = merge(written, _prepared(model, options, Path()))
-    preset = PRESETS.get(str(given.get("preset", "default")).strip().lower(), {})
+    preset = PRESETS.get(str(given.get("preset", "default")).strip().lower().replace("_", "-"), {})
     try:
         return model.model_validate(merge(preset, given))
     except ValidationError as error:

@@ -6,18 +6,15 @@ import numpy as np
 
 from birra._support.arrays import AnyArray, Floats, Ints, round_up
 from birra._support.timing import stage
-from birra.atmosphere.profiles import Profiles, co2_by_date_ppm, standard_atmosphere
-from birra.instruments.oco.bands import FOOTPRINTS
-from birra.instruments.oco.companions import plausible_co2
+from birra.atmosphere.profiles import Profiles, standard_atmosphere
 from birra.observation.block import Block, Soundings
-from birra.pipeline.config import Config
 from birra.pipeline.inputs import Inputs
+from birra.product.layout import Layout
 from birra.product.rows import Rows
-from birra.product.writer import Layout
 from birra.retrieval.flags import SoundingStatus
 from birra.retrieval.retriever import Retriever
 from birra.retrieval.selection import drop, first_status
-from birra.spectroscopy.gases import CO2
+from birra.spectroscopy.gases import CO2, Gas
 
 _SPAN_FRAMES, _LONGEST_SPAN_FRAMES = (32, 256), 1024
 
@@ -25,7 +22,6 @@ _SPAN_FRAMES, _LONGEST_SPAN_FRAMES = (32, 256), 1024
 @dataclass(frozen=True)
 class SpanWorker:
     inputs: Inputs
-    config: Config
     ids: Ints | None
     layout: Layout
     retriever: Retriever
@@ -47,7 +43,7 @@ class SpanWorker:
     def __call__(self, frames: slice) -> dict[str, AnyArray]:
         with stage("reading"):
             soundings = self.inputs.granule.soundings(frames)
-            status = first_status(soundings, self.config.select, self.ids)
+            status = first_status(soundings, self.inputs.config.select, self.ids)
             block = self._read(frames, soundings, status)
         with stage("writing"):
             rows = Rows(self.layout, soundings, status, frames)
@@ -55,7 +51,7 @@ class SpanWorker:
             # Blocks are filled with usable soundings, however sparse, and never split a fit.
             usable = np.flatnonzero(status == SoundingStatus.USED)
             labels = rows.fit_labels[usable]
-            number = np.searchsorted(labels, labels) // (self.config.block_frames * FOOTPRINTS)
+            number = np.searchsorted(labels, labels) // (self.inputs.config.block_frames * self.layout.footprints)
             for part in np.split(usable, np.flatnonzero(np.diff(number)) + 1):
                 results = self.retriever.retrieve(block, part, rows.fit_labels[part])
                 with stage("writing"):
@@ -65,25 +61,27 @@ class SpanWorker:
 
     def _read(self, frames: slice, soundings: Soundings, status: Ints) -> Block | None:
         """Read no more than is needed, noting in `status` who drops out; None when nobody is left."""
-        inputs = self.inputs
-        for kind in {flags.kind for flags in inputs.cloud_flags}:
-            verdicts = np.array([flags.clear(soundings.id) for flags in inputs.cloud_flags if flags.kind is kind])
-            drop(status, verdicts.sum(axis=0) == 0, SoundingStatus.NASA_CLOUD_FLAG)
+        granule = self.inputs.granule
+        drop(status, ~granule.clear(frames), SoundingStatus.NASA_CLOUD_FLAG)
         if status.all():
             return None
-        profiles = inputs.met.profiles(soundings.id) if inputs.met else standard_atmosphere(soundings.altitude_m)
+        profiles = granule.profiles(frames) or standard_atmosphere(soundings.altitude_m)
         drop(status, ~profiles.usable(), SoundingStatus.NO_METEOROLOGY)
-        co2 = self._co2_prior(soundings, profiles)
-        drop(status, ~plausible_co2(co2), SoundingStatus.NO_CO2_PRIOR)
+        priors = {}
+        for gas in dict.fromkeys(gas for window in self.inputs.windows for gas in window.absorbers):
+            if (prior := self._prior(gas, frames, soundings, profiles)) is not None:
+                drop(status, ~gas.plausible(prior), SoundingStatus.NO_CO2_PRIOR)
+                priors[gas.name] = prior
         if status.all():
             return None
         wanted = status == SoundingStatus.USED
-        radiance = {channel.name: inputs.granule.radiance(channel, frames, wanted) for channel in self.layout.channels}
-        return Block(soundings, profiles, {CO2.name: co2}, radiance)
+        radiance = {channel.name: granule.radiance(channel, frames, wanted) for channel in self.layout.channels}
+        return Block(soundings, profiles, priors, radiance)
 
-    def _co2_prior(self, soundings: Soundings, profiles: Profiles) -> Floats:
-        if self.inputs.co2_prior:
-            return self.inputs.co2_prior.mole_fraction(soundings.id)
-        given = self.config.co2_prior
-        ppm = given if isinstance(given, float) else co2_by_date_ppm(soundings.unix_time_s)[:, None]
-        return np.broadcast_to(1e-6 * ppm, profiles.pressure_pa.shape)
+    def _prior(self, gas: Gas, frames: slice, soundings: Soundings, profiles: Profiles) -> Floats | None:
+        """A mole fraction from a file, the user or the gas itself. None for water, which is in the profiles."""
+        if (from_file := self.inputs.granule.mole_fraction(gas, frames)) is not None:
+            return from_file
+        if gas is CO2 and isinstance(ppm := self.inputs.config.co2_prior, float):
+            return np.broadcast_to(1e-6 * ppm, profiles.pressure_pa.shape)
+        return gas.prior(soundings.unix_time_s, profiles.pressure_pa) if gas.prior else None

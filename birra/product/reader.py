@@ -13,9 +13,11 @@ import numpy as np
 from birra._support.arrays import AnyArray
 from birra._support.errors import refuse
 from birra._support.hdf5 import LOCK, Hdf5File
-from birra.instruments.oco import kinds
-from birra.product.variables import FORMAT_VERSION
+from birra.instruments import registry
+from birra.observation import kinds
+from birra.product.variables import FORMAT_VERSION, column_name
 from birra.retrieval.flags import FitStatus, SoundingStatus
+from birra.spectroscopy.gases import CO2
 
 if TYPE_CHECKING:
     import xarray
@@ -23,7 +25,7 @@ if TYPE_CHECKING:
 
 def open_product(path: Path) -> Hdf5File:
     """Open a product in a format that this release knows."""
-    file = kinds.open_as(path, kinds.PRODUCT)
+    file = kinds.open_as(path, kinds.PRODUCT, registry.KINDS)
     version = file.attribute("format_version")
     if not version.isdigit() or int(version) > FORMAT_VERSION:
         file.close()
@@ -55,10 +57,16 @@ def recorded(file: Hdf5File, attribute: str) -> dict[str, Any]:
         raise file.damaged(f"the attribute {attribute}") from None
 
 
+def column_of(file: Hdf5File) -> str:
+    """The name of a product's main result. One that records no target gas is of CO2."""
+    return column_name(str(recorded(file, "configuration").get("gas", CO2.name)))
+
+
 @dataclass
 class Counts:
     """What became of a granule's fits and soundings."""
 
+    column: str  # the name of the main result
     fits: Counter[str] = field(default_factory=Counter)
     soundings: Counter[str] = field(default_factory=Counter)
     good: int = 0
@@ -67,8 +75,8 @@ class Counts:
 
     @classmethod
     def of(cls, file: Hdf5File) -> "Counts":
-        counts = cls()
-        counts.add({name: file.need(name)[()] for name in ("status", "sounding_status", "xco2_quality_flag", "xco2")})
+        counts = cls(x := column_of(file))
+        counts.add({name: file.need(name)[()] for name in ("status", "sounding_status", f"{x}_quality_flag", x)})
         return counts
 
     def add(self, rows: dict[str, AnyArray]) -> None:
@@ -78,10 +86,10 @@ class Counts:
         ):
             tally = np.bincount(rows[name].astype(np.uint8), minlength=len(codes))
             counter.update({code.name.lower(): int(tally[code]) for code in codes if tally[code]})
-        good = rows["xco2_quality_flag"] == 0
+        good = rows[f"{self.column}_quality_flag"] == 0
         self.good += int(good.sum())
-        self.good_sum_ppm += float(rows["xco2"][good].sum())
-        self.converged_sum_ppm += float(np.nansum(rows["xco2"]))
+        self.good_sum_ppm += float(rows[self.column][good].sum())
+        self.converged_sum_ppm += float(np.nansum(rows[self.column]))
 
     def as_json(self) -> dict[str, Any]:
         return {
@@ -107,8 +115,9 @@ class Counts:
             "fits": f"{breakdown(self.fits)}; {self.good:,} of good quality",
         }
         if self.good:
-            lines["XCO2"] = f"{self.good_sum_ppm / self.good:.2f} ppm, the mean of the good fits"
+            lines[self.column.upper()] = f"{self.good_sum_ppm / self.good:.2f} ppm, the mean of the good fits"
         elif self.fits["converged"]:
             mean = self.converged_sum_ppm / self.fits["converged"]
-            lines["XCO2"] = f"{mean:.2f} ppm, the mean of the converged fits; all are flagged (see xco2_qf_bitflag)"
+            flagged = f"all are flagged (see {self.column}_qf_bitflag)"
+            lines[self.column.upper()] = f"{mean:.2f} ppm, the mean of the converged fits; {flagged}"
         return lines

@@ -1,57 +1,47 @@
-"""The variables of the product. docs/product.md is checked against this table."""
+"""The variables of the product, each with where its values come from. docs/product.md is checked against these."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
-from enum import IntEnum, IntFlag
-from typing import Any
+from collections.abc import Callable, Iterator, Sequence
+from enum import IntEnum
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from birra._support.arrays import AnyArray, Bools, Floats, Ints
+from birra.forward.state import StateVector
+from birra.forward.unknowns.unknown import Linear, Nonlinear, Scope
+from birra.observation.block import Soundings
+from birra.observation.channel import RADIANCE_UNITS
+from birra.product.variable import COORDINATES, TIME_UNITS, Variable
 from birra.retrieval.flags import FitStatus, Quality, SoundingStatus, Suspicion
+from birra.retrieval.groups import Groups
+from birra.retrieval.results import Kernel, Results
 from birra.retrieval.settings import Settings
-from birra.spectroscopy.gases import GASES
+from birra.retrieval.uncertainty import Estimate
+from birra.spectroscopy.gases import Gas
 
 # Raise this when a variable is renamed, removed or changes meaning, and teach `reader` the old form.
 FORMAT_VERSION = 1
 
 _FIT, _SOUNDING, _BAND, _LEVELS = ("fit",), ("sounding",), ("sounding", "band"), ("fit", "levels")
-_TIME = "seconds since 1970-01-01 00:00:00"
-# UDUNITS has no photon: a count is a pure number.
-_RADIANCE = "s-1 m-2 sr-1 um-1"
-_COORDINATES = {
-    "fit": ("time", "latitude", "longitude"),
-    "sounding": ("sounding_time", "sounding_latitude", "sounding_longitude"),
-}
 
 
-@dataclass(frozen=True)
-class Variable:
-    name: str
-    dimensions: tuple[str, ...]
-    long_name: str
-    units: str = "1"
-    dtype: str = "f4"
-    standard_name: str = ""
-    flags: type[IntEnum] | type[IntFlag] | None = None
-    blank: int = 0  # what an integer holds where nothing was retrieved; floats hold NaN
+class Roster(NamedTuple):
+    """Every sounding of some frames, retrieved or not."""
 
-    @property
-    def attributes(self) -> dict[str, Any]:
-        attributes: dict[str, Any] = {"long_name": self.long_name}
-        if self.flags:
-            kind = "flag_masks" if issubclass(self.flags, IntFlag) else "flag_values"
-            attributes[kind] = np.array([flag.value for flag in self.flags], self.dtype)
-            attributes["flag_meanings"] = " ".join(name.lower() for name in self.flags.__members__)
-        elif self.units:
-            attributes["units"] = self.units
-        if self.standard_name:
-            attributes["standard_name"] = self.standard_name
-        if self.units == _TIME:
-            attributes["calendar"] = "standard"
-        coordinates = _COORDINATES.get(self.dimensions[0], ())
-        if coordinates and self.name not in coordinates:
-            attributes["coordinates"] = " ".join(coordinates)
-        return attributes
+    soundings: Soundings
+    frame: Ints
+    fit_index: Ints
+    status: Ints
+
+    def fit_mean(self, values: Floats) -> Floats:
+        """Over the soundings that each fit used, or over all of them if it used none."""
+        fits, used = Groups(self.fit_index), self.status == SoundingStatus.USED
+        members: Bools = used | (fits.count(used) == 0)[fits.index]
+        return fits.mean(values, members & np.isfinite(values))
+
+
+Given = tuple[Variable, Callable[[Roster], AnyArray]]
+Retrieved = tuple[Variable, Callable[[Results], Any]]
 
 
 class _Verdict(IntEnum):
@@ -59,97 +49,166 @@ class _Verdict(IntEnum):
     BAD = 1
 
 
-def _estimate(name: str, dimensions: tuple[str, ...], long_name: str, units: str, dtype: str = "f4") -> list[Variable]:
-    error = Variable(f"{name}_uncertainty", dimensions, f"standard error of {name}, from noise alone", units)
-    return [Variable(name, dimensions, long_name, units, dtype), error]
+def column_name(gas: str) -> str:
+    """The variable of a target gas's column average, with whose name those of its companions start."""
+    return f"x{gas}"
+
+
+def given() -> list[Given]:
+    """The variables that every row has, whatever became of it."""
+
+    def angle(name: str) -> Variable:
+        return Variable(f"{name}_angle", _SOUNDING, f"{name.replace('_', ' ')} angle", "degree", "f4", f"{name}_angle")
+
+    def mean_longitude(roster: Roster) -> Floats:
+        east = np.radians(roster.soundings.longitude_deg)  # A frame may straddle the date line.
+        return np.asarray(np.degrees(np.arctan2(roster.fit_mean(np.sin(east)), roster.fit_mean(np.cos(east)))))
+
+    time, latitude, longitude = _position(_FIT, "of the fit: the mean over its soundings")
+    own_time, own_latitude, own_longitude = _position(_SOUNDING, "of the sounding")
+    status = Variable("sounding_status", _SOUNDING, "0 if used, or else why not", dtype="i1", flags=SoundingStatus)
+    altitude = Variable("surface_altitude", _SOUNDING, "surface height", "m", standard_name="surface_altitude")
+    land = Variable("land_fraction", _SOUNDING, "share of land", "percent", standard_name="land_area_fraction")
+    return [
+        (time, lambda r: r.fit_mean(r.soundings.unix_time_s)),
+        (latitude, lambda r: r.fit_mean(r.soundings.latitude_deg)),
+        (longitude, mean_longitude),
+        (Variable("sounding_id", _SOUNDING, "sounding id, as in the granule", "", "i8"), lambda r: r.soundings.id),
+        (Variable("fit_index", _SOUNDING, "row of the sounding's fit, from 0", dtype="i4"), lambda r: r.fit_index),
+        (Variable("frame", _SOUNDING, "frame in the granule, from 0", dtype="i4"), lambda r: r.frame),
+        (Variable("footprint", _SOUNDING, "footprint, from 1", dtype="i1"), lambda r: r.soundings.footprint + 1),
+        (status, lambda r: r.status),
+        (own_time, lambda r: r.soundings.unix_time_s),
+        (own_latitude, lambda r: r.soundings.latitude_deg),
+        (own_longitude, lambda r: r.soundings.longitude_deg),
+        (angle("solar_zenith"), lambda r: r.soundings.solar_zenith_deg),
+        (angle("solar_azimuth"), lambda r: r.soundings.solar_azimuth_deg),
+        (angle("sensor_zenith"), lambda r: r.soundings.view_zenith_deg),
+        (angle("sensor_azimuth"), lambda r: r.soundings.view_azimuth_deg),
+        (altitude, lambda r: r.soundings.altitude_m),
+        (land, lambda r: r.soundings.land_percent),
+    ]
+
+
+def retrieved(settings: Settings, state: StateVector, bands: Sequence[str]) -> list[Retrieved]:
+    """The variables that the fits fill in."""
+    return [
+        *_of_target(state.target),
+        *(entry for unknown in state.nonlinear for entry in _of_nonlinear(unknown)),
+        *map(_of_linear, state.linear),
+        *_of_fits(state.target, settings.weighted),
+        *_of_soundings(),
+        *map(_ratio, state.common_gases),
+        *(_of_kernel(state.target) if settings.averaging_kernel else ()),
+        *(entry for band in bands if settings.save_spectra for entry in _radiances(band)),
+    ]
 
 
 def _position(dimensions: tuple[str, ...], what: str) -> list[Variable]:
-    time, latitude, longitude = _COORDINATES[dimensions[0]]
+    time, latitude, longitude = COORDINATES[dimensions[0]]
     return [
-        Variable(time, dimensions, f"UTC time {what}", _TIME, "f8", "time"),
+        Variable(time, dimensions, f"UTC time {what}", TIME_UNITS, "f8", "time"),
         Variable(latitude, dimensions, f"latitude {what}", "degrees_north", standard_name="latitude"),
         Variable(longitude, dimensions, f"longitude {what}", "degrees_east", standard_name="longitude"),
     ]
 
 
-def variables(settings: Settings) -> Sequence[Variable]:
-    """The variables along `fit` and `sounding` that these settings give."""
-    chosen = [
-        *_position(_FIT, "of the fit: the mean over its soundings"),
-        *_estimate("xco2", _FIT, "column-averaged dry-air mole fraction of CO2", "ppm", "f8"),
-        Variable("xco2_apriori", _FIT, "XCO2 of the prior: the mean over the soundings used", "ppm", "f8"),
-        Variable("xco2_quality_flag", _FIT, "0 if xco2_qf_bitflag is 0", dtype="i1", flags=_Verdict, blank=1),
-        Variable(
-            "xco2_qf_bitflag", _FIT, "why a fit is not good", dtype="i4", flags=Quality, blank=Quality.NOT_RETRIEVED
-        ),
-        Variable("status", _FIT, "what became of the fit", dtype="i1", flags=FitStatus, blank=FitStatus.NO_SOUNDINGS),
-        *(
-            v
-            for gas in GASES
-            for v in _estimate(f"{gas.name}_scale", _FIT, f"factor on the prior {gas.name.upper()} column", "1", "f8")
-        ),
-        Variable("n_soundings", _FIT, "soundings used", dtype="i2"),
-        Variable("iterations", _FIT, "iterations, those of the soundings' own fits included", dtype="i2"),
-        Variable("sigma", _FIT, "sigma of regression", "1" if settings.weighted else _RADIANCE),
-        Variable("r_score", _FIT, "variance of the modelled over that of the measured radiance"),
-        Variable("reduced_chi2", _FIT, "chi-squared over the degrees of freedom, with the L1B noise"),
-        Variable("footprint_chi2", _FIT, "reduced chi-squared of the soundings' own CO2 scales about their mean"),
-        Variable("sounding_id", _SOUNDING, "NASA's sounding id: YYYYMMDDhhmmss, tenths, footprint", "", "i8"),
-        Variable("fit_index", _SOUNDING, "row of the sounding's fit, from 0", dtype="i4"),
-        Variable("frame", _SOUNDING, "frame in the granule, from 0", dtype="i4"),
-        Variable("footprint", _SOUNDING, "footprint, from 1", dtype="i1"),
-        Variable("sounding_status", _SOUNDING, "0 if used, or else why not", dtype="i1", flags=SoundingStatus),
-        Variable("screening_reasons", _SOUNDING, "screening tests that were failed", dtype="i2", flags=Suspicion),
-        *_position(_SOUNDING, "of the sounding"),
-        *(
-            Variable(
-                f"{of}_{angle}_angle", _SOUNDING, f"{of} {angle} angle", "degree", standard_name=f"{of}_{angle}_angle"
-            )
-            for of in ("solar", "sensor")
-            for angle in ("zenith", "azimuth")
-        ),
-        Variable("surface_altitude", _SOUNDING, "surface height", "m", standard_name="surface_altitude"),
-        Variable(
-            "surface_pressure", _SOUNDING, "surface pressure, not fitted", "hPa", standard_name="surface_air_pressure"
-        ),
-        Variable("land_fraction", _SOUNDING, "share of land", "percent", standard_name="land_area_fraction"),
-        *_estimate("sounding_xco2", _SOUNDING, "XCO2 of the sounding by itself, whether it was used or not", "ppm"),
-        *(
-            Variable(f"{gas.name}_ratio", _SOUNDING, f"{gas.name.upper()} column of the weak over the strong band")
-            for gas in GASES
-        ),
-        Variable(
-            "reflectivity",
-            (*_BAND, "coefficient"),
-            "albedo polynomial, in ascending powers of the window mapped to [-1, 1]",
-        ),
-        Variable("residual_rms", _BAND, "RMS of measured minus modelled photon radiance", _RADIANCE),
-        Variable("band_chi2", _BAND, "mean squared residual over the L1B noise"),
-        Variable("snr", _BAND, "mean over the window of radiance over noise"),
-        Variable("samples_used", _BAND, "samples in the fit", dtype="i2"),
-        Variable("samples_clipped", _BAND, "samples clipped as spikes", dtype="i2"),
-    ]
-    if settings.fit_shift:
-        chosen += _estimate("shift", ("fit", "band"), "true minus stated wavenumber of the samples", "cm-1")
-    if settings.fit_temperature:
-        chosen += _estimate("temperature_offset", _FIT, "offset to the temperature profile", "K")
-    if settings.fit_baseline:
-        chosen.append(Variable("baseline", _BAND, "additive photon radiance", _RADIANCE))
-    if settings.averaging_kernel:
-        chosen += [
-            Variable("xco2_averaging_kernel", _LEVELS, "normalized column averaging kernel, top first"),
-            Variable(
-                "pressure_levels", _LEVELS, "pressure at each level, top first", "hPa", standard_name="air_pressure"
-            ),
-            Variable("pressure_weight", _LEVELS, "share of each level in the dry-air column"),
-            Variable("co2_profile_apriori", _LEVELS, "prior CO2 at each level", "ppm"),
-        ]
-    for band in settings.band if settings.save_spectra else ():
-        for name, what in (("measured", "measured"), ("modelled", "modelled"), ("noise", "standard error of the")):
-            chosen.append(
-                Variable(
-                    f"radiance_{name}_{band}", ("sounding", f"sample_{band}"), f"{what} photon radiance", _RADIANCE
-                )
-            )
-    return chosen
+def _with_error(
+    variable: Variable, estimate: Callable[[Results], Estimate], source: str = "noise alone"
+) -> Iterator[Retrieved]:
+    long_name = f"standard error of {variable.name}, from {source}"
+    yield variable, lambda r: estimate(r).value
+    yield (
+        Variable(f"{variable.name}_uncertainty", variable.dimensions, long_name, variable.units),
+        lambda r: estimate(r).error,
+    )
+
+
+def _of_target(gas: Gas) -> Iterator[Retrieved]:
+    x, formula = column_name(gas.name), gas.name.upper()
+    column = Variable(x, _FIT, f"column-averaged dry-air mole fraction of {formula}", "ppm", "f8")
+    apriori = Variable(f"{x}_apriori", _FIT, f"X{formula} of the prior: the mean over the soundings used", "ppm", "f8")
+    flag = Variable(f"{x}_quality_flag", _FIT, f"0 if {x}_qf_bitflag is 0", dtype="i1", flags=_Verdict, blank=1)
+    bits = Variable(f"{x}_qf_bitflag", _FIT, "why a fit is not good", "1", "i4", "", Quality, Quality.NOT_RETRIEVED)
+    alone = f"X{formula} of the sounding by itself, whether it was used or not"
+    yield from _with_error(column, lambda r: r.fits.column_ppm)
+    yield apriori, lambda r: r.fits.apriori_ppm
+    yield flag, lambda r: r.fits.quality != 0
+    yield bits, lambda r: r.fits.quality
+    yield from _with_error(Variable(f"sounding_{x}", _SOUNDING, alone, "ppm"), lambda r: r.soundings.column_ppm)
+
+
+def _of_nonlinear(unknown: Nonlinear) -> Iterator[Retrieved]:
+    dimensions = ("fit", "band") if unknown.scope is Scope.BAND else _FIT
+    variable = Variable(unknown.name, dimensions, unknown.long_name, unknown.units, unknown.dtype)
+    source = "noise and its prior" if np.isfinite(unknown.prior_sigma) else "noise alone"
+    return _with_error(variable, lambda r: r.fits.nonlinear[unknown.name], source)
+
+
+def _of_linear(unknown: Linear) -> Retrieved:
+    dimensions, part = ((*_BAND, unknown.dimension), slice(None)) if unknown.dimension else (_BAND, 0)
+    variable = Variable(unknown.name, dimensions, unknown.long_name, unknown.units, unknown.dtype)
+    return variable, lambda r: r.soundings.linear[unknown.name][..., part]
+
+
+def _of_fits(target: Gas, weighted: bool) -> Iterator[Retrieved]:
+    status = Variable("status", _FIT, "what became of the fit", "1", "i1", "", FitStatus, FitStatus.NO_SOUNDINGS)
+    iterations = "iterations, those of the soundings' own fits included"
+    r_score = "variance of the modelled over that of the measured radiance"
+    chi2 = "chi-squared over the degrees of freedom, with the L1B noise"
+    scatter = f"reduced chi-squared of the soundings' own {target.name.upper()} scales about their mean"
+    yield status, lambda r: r.fits.status
+    yield Variable("n_soundings", _FIT, "soundings used", dtype="i2"), lambda r: r.fits.soundings_used
+    yield Variable("iterations", _FIT, iterations, dtype="i2"), lambda r: r.fits.iterations
+    yield (
+        Variable("sigma", _FIT, "sigma of regression", "1" if weighted else RADIANCE_UNITS),
+        lambda r: r.goodness.sigma,
+    )
+    yield Variable("r_score", _FIT, r_score), lambda r: r.goodness.r_score
+    yield Variable("reduced_chi2", _FIT, chi2), lambda r: r.goodness.reduced_chi2
+    yield Variable("footprint_chi2", _FIT, scatter), lambda r: r.fits.footprint_chi2
+
+
+def _of_soundings() -> Iterator[Retrieved]:
+    reasons = Variable("screening_reasons", _SOUNDING, "screening tests that were failed", dtype="i2", flags=Suspicion)
+    surface = Variable(
+        "surface_pressure", _SOUNDING, "surface pressure, not fitted", "hPa", "f4", "surface_air_pressure"
+    )
+    residual = Variable("residual_rms", _BAND, "RMS of measured minus modelled photon radiance", RADIANCE_UNITS)
+    clipped = Variable("samples_clipped", _BAND, "samples clipped as spikes", dtype="i2")
+    yield reasons, lambda r: r.soundings.suspicion
+    yield surface, lambda r: r.soundings.surface_pressure_pa / 100
+    yield residual, lambda r: r.goodness.residual_rms
+    yield Variable("band_chi2", _BAND, "mean squared residual over the L1B noise"), lambda r: r.goodness.band_chi2
+    yield Variable("snr", _BAND, "mean over the window of radiance over noise"), lambda r: r.soundings.snr
+    yield Variable("samples_used", _BAND, "samples in the fit", dtype="i2"), lambda r: r.soundings.samples_used
+    yield clipped, lambda r: r.soundings.samples_clipped
+
+
+def _ratio(gas: Gas) -> Retrieved:
+    long_name = f"{gas.name.upper()} column of the first band over that of the second"
+    return Variable(f"{gas.name}_ratio", _SOUNDING, long_name), lambda r: r.soundings.ratios[gas.name].value
+
+
+def _of_kernel(gas: Gas) -> Iterator[Retrieved]:
+    def entry(variable: Variable, value: Callable[[Kernel], Floats]) -> Retrieved:
+        return variable, lambda r: r.kernel and value(r.kernel)
+
+    name, formula = f"{column_name(gas.name)}_averaging_kernel", gas.name.upper()
+    levels = Variable("pressure_levels", _LEVELS, "pressure at each level, top first", "hPa", "f4", "air_pressure")
+    weight = Variable("pressure_weight", _LEVELS, "share of each level in the dry-air column")
+    prior = Variable(f"{gas.name}_profile_apriori", _LEVELS, f"prior {formula} at each level", "ppm")
+    yield entry(Variable(name, _LEVELS, "normalized column averaging kernel, top first"), lambda k: k.averaging_kernel)
+    yield entry(levels, lambda k: k.pressure_pa / 100)
+    yield entry(weight, lambda k: k.pressure_weight)
+    yield entry(prior, lambda k: k.apriori_ppm)
+
+
+def _radiances(band: str) -> Iterator[Retrieved]:
+    def variable(name: str, what: str) -> Variable:
+        dimensions = ("sounding", f"sample_{band}")
+        return Variable(f"radiance_{name}_{band}", dimensions, f"{what} photon radiance", RADIANCE_UNITS)
+
+    yield variable("measured", "measured"), lambda r: r.radiances[band].measured
+    yield variable("modelled", "modelled"), lambda r: r.radiances[band].modelled
+    yield variable("noise", "standard error of the"), lambda r: r.radiances[band].noise

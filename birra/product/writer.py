@@ -4,31 +4,26 @@ It is written with h5netcdf. The NetCDF C library cannot be told to do without f
 systems refuse, and it reads backslashes and colons in a path as syntax.
 """
 
-import itertools
 import json
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
-from dataclasses import dataclass
 from datetime import UTC, datetime
-from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 import h5netcdf
 import numpy as np
 
-from birra._support.arrays import AnyArray, Ints
+from birra._support.arrays import AnyArray
 from birra._support.errors import refuse
 from birra._support.files import atomic_write
 from birra._support.hdf5 import LOCK
 from birra._support.hdf5_output import create
 from birra._support.version import __version__
-from birra.atmosphere.layers import LEVELS
-from birra.instruments.oco.bands import FOOTPRINTS
-from birra.observation.channel import Channel
-from birra.product.variables import FORMAT_VERSION, Variable, variables
-from birra.retrieval.settings import Settings
+from birra.product.layout import Layout
+from birra.product.variable import Variable
+from birra.product.variables import FORMAT_VERSION
 
 # Each write has a fixed cost, so rows are gathered up to this size.
 _BUFFER_BYTES = 2 << 20
@@ -39,58 +34,14 @@ _OTHER_FORMATS = {
 }
 
 
-@dataclass(frozen=True)
-class Layout:
-    """The shape of one product."""
-
-    settings: Settings
-    channels: Sequence[Channel]
-    frames: slice
-    gaps: Sequence[int] = ()  # the frames that come after a gap in time
-
-    @cached_property
-    def fit_edges(self) -> Ints:
-        """The frames at which a fit starts, then the end. No fit goes across a gap."""
-        stretches = itertools.pairwise([self.frames.start, *self.gaps, self.frames.stop])
-        starts = (np.arange(first, last, self.settings.frames_per_fit) for first, last in stretches)
-        return np.concatenate([*starts, [self.frames.stop]])
-
-    def fit_index(self, frames: slice) -> Ints:
-        """The row of the fit of each sounding of some frames."""
-        soundings = np.arange(frames.start * FOOTPRINTS, frames.stop * FOOTPRINTS)
-        if self.settings.mode == "sounding":
-            return np.asarray(soundings - self.frames.start * FOOTPRINTS)
-        return np.asarray(np.searchsorted(self.fit_edges, soundings // FOOTPRINTS, "right") - 1)
-
-    @cached_property
-    def variables(self) -> Sequence[Variable]:
-        return variables(self.settings)
-
-    @cached_property
-    def sizes(self) -> dict[str, int]:
-        soundings = (self.frames.stop - self.frames.start) * FOOTPRINTS
-        sizes = {
-            "fit": soundings if self.settings.mode == "sounding" else len(self.fit_edges) - 1,
-            "sounding": soundings,
-            "band": len(self.channels),
-            "coefficient": 1 + max(self.settings.windows.of(channel.name).degree for channel in self.channels),
-            "levels": len(LEVELS),
-            **{f"sample_{channel.name}": channel.size for channel in self.channels},
-        }
-        return {name: size for name, size in sizes.items() if any(name in v.dimensions for v in self.variables)}
-
-
 def check_product_name(path: Path) -> None:
     """Any name will do, except one that promises another format."""
     if path.suffix[1:].lower() in _OTHER_FORMATS:
         raise refuse(path, f"the product is NetCDF, not {path.suffix}", "End its name in .nc")
 
 
-def provenance(
-    configuration: dict[str, Any], inputs: dict[str, Any], synthetic: bool, simulated: bool
-) -> dict[str, Any]:
+def provenance(title: str, configuration: dict[str, Any], inputs: dict[str, Any], synthetic: bool) -> dict[str, Any]:
     """The global attributes."""
-    title = "XCO2 retrieved from " + ("simulated" if simulated else "measured") + " OCO spectra"
     return {
         "Conventions": "CF-1.8",
         "title": title + (" with SYNTHETIC spectroscopy" if synthetic else ""),
@@ -156,7 +107,8 @@ def _define(product: Any, layout: Layout, attributes: dict[str, Any]) -> None:
         fill = np.nan if variable.dtype[0] == "f" else None
         created = product.create_variable(variable.name, variable.dimensions, variable.dtype, fillvalue=fill)
         _describe(created, variable.attributes)
-    _describe(product["xco2"], {"ancillary_variables": "xco2_uncertainty xco2_quality_flag xco2_qf_bitflag status"})
+    x = layout.column
+    _describe(product[x], {"ancillary_variables": f"{x}_uncertainty {x}_quality_flag {x}_qf_bitflag status"})
 
     channels = layout.channels
     constants: list[tuple[Variable, Any]] = [
@@ -170,7 +122,7 @@ def _define(product: Any, layout: Layout, attributes: dict[str, Any]) -> None:
         ),
     ]
     if layout.settings.save_spectra:
-        product.dimensions["footprints"] = FOOTPRINTS
+        product.dimensions["footprints"] = layout.footprints
         for c in channels:
             axis = Variable(
                 f"wavenumber_{c.name}",
@@ -184,7 +136,8 @@ def _define(product: Any, layout: Layout, attributes: dict[str, Any]) -> None:
         created = product.create_variable(variable.name, variable.dimensions, variable.dtype, values)
         _describe(created, variable.attributes)
     # CF allows no string as a coordinate variable. xarray still makes one of these characters.
-    labels = np.array([channel.name for channel in channels], "S16")
+    labels = np.array([channel.name for channel in channels], bytes)
+    labels = labels.astype(f"S{max(labels.itemsize, 16)}")
     product.dimensions["band_name_length"] = labels.itemsize
     names = product.create_variable(
         "band", ("band", "band_name_length"), data=labels.view("S1").reshape(len(labels), -1)

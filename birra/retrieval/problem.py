@@ -1,76 +1,61 @@
-"""The fitting problem of one block: its spectra, light paths and parameters."""
+"""The fitting problem of one block: its spectra, light paths and unknowns."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple, Protocol
+from typing import Protocol
 
 import numpy as np
 
 from birra._support.arrays import Bools, Floats, Ints
 from birra.forward.band import Band
 from birra.forward.paths import Paths
+from birra.forward.state import BandUnknowns, StateVector
 from birra.observation.geometry import Geometry
 from birra.retrieval.groups import Groups
 from birra.retrieval.spectra import Spectra
-from birra.spectroscopy.gases import GASES
-from birra.varpro.batched import Outcome, Reductions
-
-# A large change of a shift in cm-1 and of the temperature offset in K; that of a gas scale is 1.
-_SHIFT_SCALE_CM1, _TEMPERATURE_SCALE_K = 1.0, 200.0
-
-
-class Parameters:
-    """The nonlinear parameters of a fit: the gas scales, a shift for each band, the temperature offset."""
-
-    def __init__(self, bands: Sequence[Band]) -> None:
-        terms, gases = bands[0].terms, len(GASES)
-        self.shifts = list(range(gases, gases + len(bands) * terms.shift))
-        self.temperature = [gases + len(self.shifts)] * terms.temperature
-        self.scale = np.array(
-            [1.0] * gases + [_SHIFT_SCALE_CM1] * len(self.shifts) + [_TEMPERATURE_SCALE_K] * terms.temperature
-        )
-        self.prior = (np.arange(len(self.scale)) < gases).astype(float)
-        # For each band, where its own parameters stand among the fit's.
-        self.columns = [
-            np.array([*range(gases), *self.shifts[b : b + 1], *self.temperature]) for b in range(len(bands))
-        ]
-
-    def __len__(self) -> int:
-        return len(self.scale)
+from birra.varpro.batched import Normal, Outcome, Reductions
 
 
 @dataclass(frozen=True)
 class BandProblem:
     band: Band
-    columns: Ints
+    unknowns: BandUnknowns
+    columns: Ints  # where they stand in the state vector
     geometry: Geometry
     paths: Paths
     spectra: Spectra
     reductions: Reductions  # at each sounding's last evaluation; the solver fills them
 
-
-class Linearization(NamedTuple):
-    """Each sounding's share of the reduced problem, summed over its bands."""
-
-    cost: Floats
-    gradient: Floats
-    information: Floats
+    @property
+    def normal(self) -> Normal:
+        """Of each spectrum by itself, without a prior."""
+        return Normal(self.reductions.cost, self.reductions.gradient, self.reductions.information)
 
 
 @dataclass(frozen=True)
 class Problem:
-    parameters: Parameters
+    state: StateVector
     bands: list[BandProblem]
+    weighted: bool
 
-    def linearization(self, with_curvature: bool = False) -> Linearization:
-        count, p = len(self.bands[0].spectra.samples), len(self.parameters)
+    def __len__(self) -> int:
+        return len(self.bands[0].spectra.samples)
+
+    def normal(self, with_curvature: bool = False) -> Normal:
+        """Each sounding's share of the reduced problem, summed over its bands, without the prior."""
+        count, p = len(self), len(self.state)
         cost, gradient, information = np.zeros(count), np.zeros((count, p)), np.zeros((count, p, p))
         for band in self.bands:
             reduced, columns = band.reductions, band.columns
             cost += reduced.cost
             gradient[:, columns] += reduced.gradient
             information[:, columns[:, None], columns] += reduced.information + with_curvature * reduced.curvature
-        return Linearization(cost, gradient, information)
+        return Normal(cost, gradient, information)
+
+    def noise_variance(self) -> Floats:
+        """That of each sounding's weighted residuals, which a prior is weighed against. Without a prior any will do."""
+        if self.weighted or self.state.prior is None:
+            return np.ones(len(self))
+        return np.asarray(np.mean([band.spectra.noise_variance() for band in self.bands], axis=0))
 
     def samples(self) -> Ints:
         """How many are in use (sounding, band)."""
@@ -78,8 +63,8 @@ class Problem:
 
     def freedom(self, groups: Groups, members: Bools) -> Floats:
         """Samples less unknowns, for each group."""
-        each = self.samples().sum(axis=1) - sum(band.band.terms.linear for band in self.bands)
-        return groups.sum(each, members) - len(self.parameters)
+        each = self.samples().sum(axis=1) - sum(band.unknowns.beta_size for band in self.bands)
+        return groups.sum(each, members) - len(self.state)
 
 
 class Solver(Protocol):
@@ -89,7 +74,7 @@ class Solver(Protocol):
         """Fit each group that has members, from its row of `start`, and leave their `reductions` at the result."""
 
     def response(self, band: int, rows: Ints, alpha: Floats, mixture: Floats) -> Floats:
-        """The change of a fitted parameter per unit of each table weight of the first gas, for some soundings.
+        """The change (row, layer) of a fitted parameter per unit of the first absorber's mole fraction in each layer.
 
         `alpha` holds the band's parameters, and `mixture` that parameter's covariances with them, for each row.
         """

@@ -4,10 +4,15 @@ import numpy as np
 
 from birra import varpro
 from birra._support.arrays import Bools, Floats, Ints
-from birra.forward.reference import ReferenceModel
+from birra.forward.reference import View
+from birra.forward.separable import SeparableModel
 from birra.retrieval.groups import Groups
 from birra.retrieval.problem import BandProblem, Problem
 from birra.varpro.batched import Outcome
+
+
+def _model(band: BandProblem, row: int) -> SeparableModel:
+    return SeparableModel(View(band.band, band.paths, band.geometry, row), band.unknowns)
 
 
 class _Spectrum:
@@ -15,7 +20,7 @@ class _Spectrum:
 
     def __init__(self, band: BandProblem, row: int) -> None:
         self._band, self._row = band, row
-        self._model = ReferenceModel(band.band, band.paths, band.geometry, row)
+        self._model = _model(band, row)
         size = band.band.channel.size
         self._y, self._weights = (a[row, :size].astype(float) for a in (band.spectra.measured, band.spectra.weight))
         self.dataset = varpro.Dataset(self._y, self._evaluate, self._weights)
@@ -46,12 +51,17 @@ class ReferenceSolver:
     def solve(self, groups: Groups, members: Bools, start: Floats) -> Outcome:
         converged, singular = np.zeros((2, len(groups)), bool)
         outcome = Outcome(start.copy(), converged, singular, np.zeros(len(groups), np.int64))
+        prior, noise = self._problem.state.prior, groups.mean(self._problem.noise_variance(), members)
         for group in np.flatnonzero(groups.count(members)):
             rows = np.flatnonzero(members & (groups.index == group))
             spectra = [_Spectrum(band, row) for row in rows.tolist() for band in self._problem.bands]
             try:
                 datasets = [spectrum.dataset for spectrum in spectra]
-                result = varpro.fit(datasets, start[group], method=self._method, max_iterations=self._max_iterations)
+                # `fit` takes the residuals to have unit variance.
+                weighed = prior and prior._replace(covariance=np.divide(prior.covariance, noise[group]))
+                result = varpro.fit(
+                    datasets, start[group], self._method, prior=weighed, max_iterations=self._max_iterations
+                )
                 for spectrum in spectra:
                     spectrum.record(result.alpha)
             except (ValueError, np.linalg.LinAlgError):  # The fit could not start; its status says so.
@@ -66,6 +76,6 @@ class ReferenceSolver:
         problem, responses = self._problem.bands[band], []
         for row, state, covariances in zip(rows, alpha, mixture, strict=True):
             gain = covariances @ problem.reductions.projected[row, 1:] * problem.spectra.weight[row]
-            model = ReferenceModel(problem.band, problem.paths, problem.geometry, row)
-            responses.append(model.response(state, problem.reductions.beta[row], gain[: problem.band.channel.size]))
+            spectrum = _model(problem, row).spectrum(state)
+            responses.append(spectrum.response(problem.reductions.beta[row], gain[: problem.band.channel.size]))
         return np.array(responses)

@@ -16,7 +16,8 @@ from birra.retrieval.flags import Suspicion
 from birra.retrieval.groups import Groups
 from birra.retrieval.problem import Problem
 from birra.retrieval.settings import Screening
-from birra.spectroscopy.gases import GASES
+from birra.retrieval.uncertainty import Estimate, residual_variance, standard_errors
+from birra.spectroscopy.gases import CO2, H2O
 from birra.varpro.batched import posterior
 
 # A ratio fails when it lies outside its range by more than this many of its standard errors.
@@ -25,64 +26,62 @@ _RATIO_SIGMAS = 3.0
 _FEWEST_TO_VOTE = 3
 
 
-def linear_step(gradient: Floats, information: Floats) -> tuple[Floats, Floats]:
-    """The Gauss-Newton step of each row, and its covariance for residuals of unit variance."""
-    covariance = posterior(information).covariance
-    return np.einsum("sij,sj->si", covariance, gradient), covariance
-
-
-def variance_factor(cost: Floats, freedom: Floats, weighted: bool) -> Floats:
-    """What scales a covariance: max(1, reduced chi-squared) if weighted, else sigma squared."""
-    reduced = cost / np.where(freedom > 0, freedom, np.nan)
-    return np.maximum(reduced, float(weighted))
-
-
 @dataclass(frozen=True)
 class Evidence:
     """What each sounding says by itself, from one linear step at its last evaluation."""
 
-    scale: Floats  # of the first gas
+    scale: Floats  # of the target gas
     variance: Floats
-    ratios: Floats  # (sounding, gas): first band over second; NaN with one band
-    ratio_errors: Floats
+    ratios: dict[str, Estimate]  # for each gas that all bands have: first band over second; NaN with one band
     misfit: Floats  # the worse band's RMS residual beyond the noise, over its RMS signal
 
     @classmethod
-    def gather(cls, problem: Problem, alpha: Floats, members: Bools, weighted: bool) -> Self:
+    def gather(cls, problem: Problem, alpha: Floats, members: Bools) -> Self:
         """`alpha` (sounding, parameter) is where the members were last evaluated; other rows come out NaN."""
-        gases, scales, variances, misfits, noise = len(GASES), [], [], [], []
+        state, noise = problem.state, problem.noise_variance()
         alpha = np.where(members[:, None], alpha, np.nan)
+        scales, misfits, costs, freedoms = [], [], [], []
         for band in problem.bands:
-            reduced, terms = band.reductions, band.band.terms
-            sums = band.spectra.sums(reduced.projected, np.flatnonzero(members))
-            step, covariance = linear_step(reduced.gradient, reduced.information)
-            cost = reduced.cost - (step * reduced.gradient).sum(axis=1)
-            noise.append((cost, sums.samples - terms.linear - terms.nonlinear))
-            scales.append(alpha[:, :gases] + step[:, :gases])
-            variances.append(
-                np.einsum("sii->si", covariance)[:, :gases] * variance_factor(*noise[-1], weighted)[:, None]
+            unknowns, own = band.unknowns, alpha[:, band.columns]
+            sums = band.spectra.sums(band.reductions.projected, np.flatnonzero(members))
+            normal = band.normal.with_prior(unknowns.prior, own, noise)
+            step = normal.step()
+            costs.append(normal.cost - (step * normal.gradient).sum(axis=1))
+            freedoms.append(sums.samples - unknowns.beta_size - unknowns.alpha_size)
+            inflation = residual_variance(costs[-1], freedoms[-1], problem.weighted) / noise
+            errors = standard_errors(posterior(band.normal.matrix, unknowns.prior, noise), inflation)
+            scales.append(
+                {gas: Estimate(own[:, k] + step[:, k], errors[:, k]) for gas, k in unknowns.scale_columns.items()}
             )
-            beyond_noise = cost - sums.noise * (1 + 5 * np.sqrt(2 / sums.samples))
+            beyond_noise = costs[-1] - sums.noise * (1 + 5 * np.sqrt(2 / sums.samples))
             misfits.append(np.sqrt(np.maximum(beyond_noise, 0) / sums.signal))
 
-        ratios = errors = np.full((len(alpha), gases), np.nan)
-        if len(scales) == 2:
-            ratios = scales[0] / scales[1]
-            errors = np.sqrt(variances[0] + ratios**2 * variances[1]) / np.abs(scales[1])
-        step, covariance = linear_step(*problem.linearization()[1:])
-        cost, freedom = np.sum(noise, axis=0)
-        variance = covariance[:, 0, 0] * variance_factor(cost, freedom, weighted)
-        return cls(alpha[:, 0] + step[:, 0], variance, ratios, errors, np.max(misfits, axis=0))
+        normal, target = problem.normal(), state.target_place
+        step = normal.with_prior(state.prior, alpha, noise).step()
+        inflation = residual_variance(np.sum(costs, axis=0), np.sum(freedoms, axis=0), problem.weighted) / noise
+        errors = standard_errors(posterior(normal.matrix, state.prior, noise), inflation)
+        ratios = {gas.name: _ratio([band[gas] for band in scales]) for gas in state.common_gases}
+        return cls(alpha[:, target] + step[:, target], errors[:, target] ** 2, ratios, np.max(misfits, axis=0))
+
+
+def _ratio(by_band: list[Estimate]) -> Estimate:
+    if len(by_band) < 2:
+        return Estimate(*np.full((2, len(by_band[0].value)), np.nan))
+    first, second = by_band[:2]
+    ratio = first.value / second.value
+    return Estimate(ratio, np.hypot(first.error, ratio * second.error) / np.abs(second.value))
 
 
 def judge(evidence: Evidence, fits: Groups, members: Bools, prior_ppm: Floats, limits: Screening) -> Ints:
     """The `Suspicion` bits of each sounding."""
     failed = {Suspicion.NO_FIT: ~np.isfinite(evidence.scale + evidence.variance)}
-    for gas, (test, (low, high)) in enumerate(
-        ((Suspicion.CO2_RATIO, limits.co2_ratio), (Suspicion.H2O_RATIO, limits.h2o_ratio))
+    for gas, test, (low, high) in (
+        (CO2, Suspicion.CO2_RATIO, limits.co2_ratio),
+        (H2O, Suspicion.H2O_RATIO, limits.h2o_ratio),
     ):
-        allowance = _RATIO_SIGMAS * evidence.ratio_errors[:, gas]
-        failed[test] = (evidence.ratios[:, gas] < low - allowance) | (evidence.ratios[:, gas] > high + allowance)
+        if gas.name in evidence.ratios:
+            ratio, error = evidence.ratios[gas.name]
+            failed[test] = (ratio < low - _RATIO_SIGMAS * error) | (ratio > high + _RATIO_SIGMAS * error)
     failed[Suspicion.RESIDUAL] = evidence.misfit > limits.max_residual
 
     voters = members & ~np.any(list(failed.values()), axis=0)
@@ -96,10 +95,12 @@ def judge(evidence: Evidence, fits: Groups, members: Bools, prior_ppm: Floats, l
 
 
 def cloud_like(evidence: Evidence, fits: Groups, members: Bools) -> Bools:
-    """Which soundings have less CO2 than their fit's members, and clearly a higher ratio of the bands."""
+    """Which soundings have less of the target than their fit's members, and clearly a higher CO2 ratio of the bands."""
+    if CO2.name not in evidence.ratios:
+        return np.zeros_like(members)
+    ratio, error = evidence.ratios[CO2.name]
     low = evidence.scale < fits.median(evidence.scale, members)[fits.index]
-    excess = evidence.ratios[:, 0] - fits.median(evidence.ratios[:, 0], members)[fits.index]
-    return np.asarray(low & (excess > _RATIO_SIGMAS * evidence.ratio_errors[:, 0]))
+    return np.asarray(low & (ratio - fits.median(ratio, members)[fits.index] > _RATIO_SIGMAS * error))
 
 
 def disagreement(evidence: Evidence, fits: Groups, members: Bools, floor: Floats) -> tuple[Floats, Floats]:

@@ -7,6 +7,8 @@ machine code. It is the same sounding every time, so the verdict does not depend
 import functools
 import logging
 import threading
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -16,14 +18,20 @@ from birra._support.errors import BirraError, refuse
 from birra._support.jit import interpreted, machine_key, processor
 from birra.atmosphere.layers import make_layers
 from birra.atmosphere.profiles import standard_atmosphere
-from birra.forward.band import Band, Terms
+from birra.forward.band import Band
 from birra.forward.paths import LayerSeries, Paths
+from birra.forward.reference import View
+from birra.forward.separable import SeparableModel
+from birra.forward.state import BandUnknowns, StateVector
+from birra.forward.unknowns.shift import Shift
 from birra.observation.block import Block, Soundings
 from birra.observation.channel import Channel
 from birra.observation.geometry import Geometry
+from birra.retrieval.results import Results
 from birra.retrieval.retriever import Retriever
 from birra.retrieval.settings import Settings
 from birra.spectroscopy import synthetic
+from birra.spectroscopy.gases import CO2, H2O
 from birra.spectroscopy.sources import Spectroscopy
 from birra.spectroscopy.voigt import cross_section_cm2
 
@@ -31,18 +39,18 @@ _log = logging.getLogger(__name__)
 _one_at_a_time = threading.Lock()
 
 # The largest difference allowed, relative to a variable's largest value. Sound code stays within a third of these.
-_TOLERANCES = {
-    "xco2": 2e-4,
-    "xco2_uncertainty": 3e-3,
-    "h2o_scale": 2e-3,
-    "xco2_averaging_kernel": 3e-3,
-    "reflectivity": 1e-3,
-    "band_chi2": 1e-2,
-    "residual_rms": 1e-2,
-    "r_score": 1e-3,
-    "snr": 1e-4,
-    "samples_clipped": 0.0,
-}
+_TOLERANCES: list[tuple[Callable[[Results], Any], float]] = [
+    (lambda r: r.fits.column_ppm.value, 2e-4),
+    (lambda r: r.fits.column_ppm.error, 3e-3),
+    (lambda r: r.fits.nonlinear["h2o_scale"].value, 2e-3),
+    (lambda r: r.kernel and r.kernel.averaging_kernel, 3e-3),
+    (lambda r: r.soundings.linear["reflectivity"], 1e-3),
+    (lambda r: r.goodness.band_chi2, 1e-2),
+    (lambda r: r.goodness.residual_rms, 1e-2),
+    (lambda r: r.goodness.r_score, 1e-3),
+    (lambda r: r.soundings.snr, 1e-4),
+    (lambda r: r.soundings.samples_clipped, 0.0),
+]
 _CROSS_SECTION_TOLERANCE = 1e-9
 _CURE = "Try with NUMBA_CPU_NAME=generic in the environment, and please report the processor"
 
@@ -103,35 +111,34 @@ def _cross_sections_agree() -> bool:
 
 def _retrievals_agree(engine: str) -> bool:
     band, only = _made_up_band(), np.zeros(1, np.int64)
+    unknowns = BandUnknowns(band.absorbers, optional=[Shift()])
     _ = band.tables  # Far too slow to interpret; `_cross_sections_agree` vouches for them.
 
-    def retrieve(engine: str) -> dict[str, Floats]:
-        results = Retriever(Settings.model_validate({"engine": engine}), [band]).retrieve(block, only, only)
-        return results.fits | results.soundings
+    def retrieve(engine: str) -> Results:
+        settings = Settings.model_validate({"engine": engine})
+        return Retriever(settings, [band], StateVector(CO2, [unknowns])).retrieve(block, only, only)
 
     with interpreted():
-        block = _made_up_sounding(band)
+        block = _made_up_sounding(band, unknowns)
         expected = retrieve("reference")
     found = retrieve(engine)
-    return all(_close(found[name], expected[name], tolerance) for name, tolerance in _TOLERANCES.items())
+    return all(_close(value(found), value(expected), tolerance) for value, tolerance in _TOLERANCES)
 
 
 def _made_up_band() -> Band:
-    """64 samples over a few lines of the strong band, with Gaussian line shapes."""
+    """64 samples over a few CO2 lines near 4840 cm-1, with Gaussian line shapes."""
     wavelength_um = 2.0655 + 4e-5 * np.arange(64)[None]
     one = np.ones_like(wavelength_um)
     offset_um = one[..., None] * np.linspace(-2e-4, 2e-4, 101)
     response = np.exp(-0.5 * (offset_um / 4.5e-5) ** 2)
     channel = Channel(
-        "strong_co2", slice(0, 64), wavelength_um, offset_um, response, 2e-4, one > 0, 1e13 * one, 1e31 * one
+        "made_up", slice(0, 64), wavelength_um, offset_um, response, 2e-4, one > 0, 1e13 * one, 1e31 * one
     )
-    return Band(channel, Spectroscopy([], None), Terms(shift=True))
+    return Band(channel, Spectroscopy([], None), (CO2, H2O))
 
 
-def _made_up_sounding(band: Band) -> Block:
+def _made_up_sounding(band: Band, unknowns: BandUnknowns) -> Block:
     """With more CO2 and less water than the prior, a shift, a ripple in place of noise, and a spike."""
-    from birra.forward.reference import ReferenceModel  # It imports scipy, which is slow.
-
     one, footprint = np.ones(1), np.zeros(1, np.int64)
     geometry = Geometry(footprint, 40 * one, 10 * one, 0.5 * one, one, 3000 * one, 200 * one)
     soundings = Soundings(
@@ -150,9 +157,9 @@ def _made_up_sounding(band: Band) -> Block:
         geometry={band.channel.name: geometry},
     )
     profiles = standard_atmosphere(soundings.altitude_m)
-    prior = {"co2": np.full_like(profiles.pressure_pa, 4e-4)}
+    prior = {CO2.name: np.full_like(profiles.pressure_pa, 4e-4)}
     layers = make_layers(profiles, prior, soundings.latitude_deg, soundings.altitude_m)
-    model = ReferenceModel(band, Paths(band, LayerSeries.of(layers), geometry), geometry, 0)
+    model = SeparableModel(View(band, Paths(band, LayerSeries.of(layers), geometry), geometry, 0), unknowns)
     basis, _ = model(np.array([1.02, 0.9, 0.003]))
     radiance = band.illumination(geometry) * (basis @ [0.2, 0.01, 0.0])
     radiance += 0.003 * radiance.max() * np.sin(np.arange(len(radiance)) ** 2)

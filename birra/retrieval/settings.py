@@ -1,17 +1,11 @@
-"""The settings of a retrieval, and their limits. docs/configuration.md explains each."""
+"""The settings of selecting, fitting and screening, whatever the instrument. docs/configuration.md explains each."""
 
 from datetime import UTC, date, datetime
 from typing import Annotated, Any, Literal, Self, TypeVar
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
-from birra.instruments.oco.bands import DETECTORS, FOOTPRINTS, SAMPLES
-from birra.spectroscopy.gases import GASES
-from birra.spectroscopy.grid import DEFAULT_STEP
-
-MAX_DEGREE = 6
 MAX_FRAMES_PER_FIT = 256
-_FEWEST_SAMPLES = 32
 
 _T = TypeVar("_T")
 
@@ -67,53 +61,14 @@ def _moment(value: Any) -> Any:
     return value and (value if value.tzinfo else value.replace(tzinfo=UTC))
 
 
-def _in_band_order(chosen: tuple[str, ...]) -> tuple[str, ...]:
-    return tuple(band for band in DETECTORS if band in chosen)
-
-
-def _per_gas(value: Any) -> Any:
-    scales = (
-        {str(gas).lower(): scale for gas, scale in value.items()} if isinstance(value, dict) else {GASES[0].name: value}
-    )
-    if unknown := scales.keys() - {gas.name for gas in GASES}:
-        raise ValueError(f"{unknown.pop()} is not one of the gases {', '.join(gas.name for gas in GASES)}")
-    return scales
-
-
 Number = Annotated[float, BeforeValidator(_no_flags)]
 Count = Annotated[int, BeforeValidator(_no_flags)]
 Positive = Annotated[Number, Field(gt=0)]
 Several = Annotated[tuple[_T, ...], BeforeValidator(_listed), Field(min_length=1)]
 Range = Annotated[tuple[_T, _T], BeforeValidator(_split), AfterValidator(_ascending)]
-BandName = Annotated[Literal["weak_co2", "strong_co2"], spelled_with("_")]
 Method = Annotated[Literal["golub-leveque", "kaufman", "naive", "trf", "lm"], spelled_with("-")]
 _Latitude = Annotated[Number, Field(ge=-90, le=90)]
 _Longitude = Annotated[Number, Field(ge=-180, le=360)]
-
-
-class Window(Model):
-    samples: Range[Annotated[Count, Field(ge=1, le=SAMPLES)]] | None = None
-    wavenumbers: Range[Positive] | None = None
-    degree: Annotated[Count, Field(ge=0, le=MAX_DEGREE)] = 2
-    cross_section_scale: Annotated[dict[str, Annotated[Number, Field(ge=0.1, le=10)]], BeforeValidator(_per_gas)] = {}
-    ils_cut_um: Annotated[Number, Field(ge=2e-4, le=5e-3)] | None = None
-
-    @model_validator(mode="after")
-    def _check(self) -> Self:
-        if self.samples and self.wavenumbers:
-            raise ValueError("a window takes samples or wavenumbers, not both")
-        if self.samples and self.samples[1] - self.samples[0] + 1 < _FEWEST_SAMPLES:
-            raise ValueError(f"a window needs at least {_FEWEST_SAMPLES} samples")
-        return self
-
-
-class Windows(Model):
-    weak_co2: Window = Field(default_factory=Window.model_construct)
-    strong_co2: Window = Field(default_factory=Window.model_construct)
-
-    def of(self, band: str) -> Window:
-        window: Window = getattr(self, band)
-        return window
 
 
 def _south_of_north(box: tuple[float, ...]) -> tuple[float, ...]:
@@ -135,7 +90,7 @@ class Selection(Model):
     surface: Annotated[Literal["any", "land", "water"], spelled_with("_")] = "any"
     max_solar_zenith: Annotated[Number, Field(gt=0, le=90)] = 85.0
     min_snr: Annotated[Number, Field(ge=0)] = 5.0
-    footprints: Several[Annotated[Count, Field(ge=1, le=FOOTPRINTS)]] | None = None
+    footprints: Several[Annotated[Count, Field(ge=1)]] | None = None
 
 
 class Screening(Model):
@@ -158,19 +113,13 @@ class Settings(Model):
 
     mode: Annotated[Literal["frame", "sounding"], spelled_with("_")] = "frame"
     frames_per_fit: Annotated[Count, Field(ge=1, le=MAX_FRAMES_PER_FIT)] = 1
-    band: Annotated[Several[BandName], AfterValidator(_in_band_order)] = ("weak_co2", "strong_co2")
     method: Method = "golub-leveque"
     engine: Annotated[Literal["tuned", "reference"], spelled_with("_")] = "tuned"
     weighted: bool = True
-    fit_shift: bool = True
-    fit_temperature: bool = False
-    fit_baseline: bool = False
     clip_sigma: Annotated[Number, Field(ge=2)] | None = 5.0
     max_iterations: Annotated[Count, Field(ge=1, le=1000)] = 30
-    grid_step: Annotated[Number, Field(gt=0, le=DEFAULT_STEP)] = DEFAULT_STEP
     averaging_kernel: bool = True
     save_spectra: bool = False
-    windows: Windows = Field(default_factory=Windows.model_construct)
     select: Selection = Field(default_factory=Selection.model_construct)
     screening: Screening = Field(default_factory=Screening.model_construct)
     quality: QualityLimits = Field(default_factory=QualityLimits.model_construct)
@@ -184,9 +133,3 @@ class Settings(Model):
     @property
     def wants_tuned_path(self) -> bool:
         return self.engine == "tuned" and self.method in ("golub-leveque", "kaufman")
-
-
-PRESETS: dict[str, dict[str, Any]] = {
-    "default": {},
-    "paper": {"weighted": False, "fit_shift": False, "clip_sigma": None, "screening": {"enabled": False}},
-}

@@ -67,6 +67,10 @@ class Spectra:
         )
         return cls(illumination, arrays[0], arrays[1], arrays[2], samples, snr)
 
+    def noise_variance(self) -> Floats:
+        """The mean over each spectrum's samples of the variance that noise gives a weighted residual."""
+        return np.asarray(np.nansum(np.square(self.weight / self.inverse_noise), axis=1) / self.samples)
+
     def sums(self, projected: Floats, rows: Ints) -> Sums:
         """With the residuals of `Reductions.projected`; NaN for other rows."""
         out = np.full((len(Sums._fields), len(self.samples)), np.nan)

@@ -21,7 +21,7 @@ class TunedSolver:
     def __init__(self, problem: Problem, models: Sequence[TunedBand], full_jacobian: bool, max_iterations: int) -> None:
         self._problem, self._models = problem, models
         self._full_jacobian, self._max_iterations = full_jacobian, max_iterations
-        count = len(problem.bands[0].spectra.samples)
+        count = len(problem)
         self._series = [model.storage(count) for model in models]
         self._centres = [np.full((count, len(band.columns)), np.nan) for band in problem.bands]
         self._work = [_work(model) for model in models]
@@ -34,19 +34,21 @@ class TunedSolver:
             rows = np.flatnonzero(chosen)
             for index, band in enumerate(problem.bands):
                 self._reduce(index, rows, alpha[groups.index[rows, None], band.columns])
-            return batched.Normal(*(groups.sum(part, chosen) for part in problem.linearization(self._full_jacobian)))
+            return batched.Normal(*(groups.sum(part, chosen) for part in problem.normal(self._full_jacobian)))
 
         active, freedom = groups.count(members) > 0, problem.freedom(groups, members)
-        return batched.solve(evaluate, start, active, problem.parameters.scale, freedom, self._max_iterations)
+        state, noise = problem.state, groups.mean(problem.noise_variance(), members)
+        return batched.solve(
+            evaluate, start, active, state.large_change, freedom, self._max_iterations, state.prior, noise
+        )
 
     def _reduce(self, index: int, rows: Ints, alpha: Floats) -> None:
         band, model, centres = self._problem.bands[index], self._models[index], self._centres[index]
-        terms, spectra = band.band.terms, band.spectra
-        valid = terms.in_range(alpha)
+        spectra, valid = band.spectra, band.unknowns.in_range(alpha)
         band.reductions.cost[rows[~valid]] = np.nan
         rows, alpha = rows[valid], alpha[valid]
         # A spectrum that has left the range of its series, or has none yet, gets a new one where it now is.
-        far = ~within_range(terms, alpha, centres[rows])
+        far = ~within_range(model.roles, alpha, centres[rows])
         if far.any():
             with stage("forward model"):
                 model.expand(band.paths, band.geometry, rows[far], alpha[far], self._series[index])
@@ -67,9 +69,8 @@ class TunedSolver:
 
 def _work(model: TunedBand) -> tuple[Floats, Floats]:
     """Room for one spectrum with its derivatives, and for its basis with theirs. numba would not align them."""
-    terms, samples = model.band.terms, model.layout.samples
-    rows = 1 + terms.nonlinear
-    return aligned_zeros(round_up(rows, ROWS), samples), aligned_zeros(rows, terms.linear, samples)
+    rows, samples = 1 + model.unknowns.alpha_size, model.layout.samples
+    return aligned_zeros(round_up(rows, ROWS), samples), aligned_zeros(rows, model.unknowns.beta_size, samples)
 
 
 @kernel

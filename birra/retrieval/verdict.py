@@ -7,12 +7,11 @@ import numpy as np
 
 from birra._support.arrays import Bools, Floats, Ints
 from birra.retrieval import screening
-from birra.retrieval.diagnostics import Variables
-from birra.retrieval.flags import FitStatus, Quality, SoundingStatus, Suspicion
+from birra.retrieval.flags import Quality, SoundingStatus, Suspicion
 from birra.retrieval.groups import Groups
 from birra.retrieval.selection import drop
 from birra.retrieval.settings import QualityLimits, Screening
-from birra.spectroscopy.gases import GASES
+from birra.retrieval.uncertainty import Estimate
 
 # Differences between soundings smaller than this are rounding, whatever the noise.
 _AGREEMENT_FLOOR_PPM = 0.03
@@ -41,30 +40,27 @@ class Verdict:
         for test in Suspicion:
             drop(status, ~self.used & (self.suspicion & test != 0), SoundingStatus[f"SCREENED_{test.name}"])
 
-    def variables(self, prior_ppm: Floats) -> Variables:
-        return {
-            "screening_reasons": self.suspicion,
-            "sounding_xco2": self.evidence.scale * prior_ppm,
-            "sounding_xco2_uncertainty": np.sqrt(self.evidence.variance) * prior_ppm,
-            **{f"{gas.name}_ratio": self.evidence.ratios[:, index] for index, gas in enumerate(GASES)},
+    def column_ppm(self, prior_ppm: Floats) -> Estimate:
+        """Of each sounding by itself."""
+        return Estimate(self.evidence.scale * prior_ppm, np.sqrt(self.evidence.variance) * prior_ppm)
+
+    def disagreement(self, fits: Groups, prior_ppm: Floats) -> tuple[Floats, Floats]:
+        """Each fit's reduced chi-squared among its soundings, and the chance of one so large."""
+        suspect = self.suspicion != 0
+        # Outliers count here even when dropped, unless they look like cloud: a plume must show, not vanish.
+        plausible = self.usable & (self.suspicion & ~int(Suspicion.OUTLIER) == 0)
+        plausible &= ~(suspect & screening.cloud_like(self.evidence, fits, self.usable & ~suspect))
+        return screening.disagreement(self.evidence, fits, plausible, _AGREEMENT_FLOOR_PPM / prior_ppm)
+
+    def quality(self, fits: Groups, scale: Floats, error_ppm: Floats, chance: Floats, limits: QualityLimits) -> Ints:
+        """The `Quality` bits of each fit, from its target's scale (NaN if it failed) and `disagreement`'s chance."""
+        suspect, usable = self.suspicion != 0, self.usable
+        failed = {
+            Quality.NOT_RETRIEVED: ~np.isfinite(scale),
+            Quality.SUSPECT_SOUNDINGS_USED: fits.count(self.used & suspect) > 0,
+            Quality.MOSTLY_SCREENED: 2 * fits.count(usable & suspect) > fits.count(usable),
+            Quality.FOOTPRINTS_DISAGREE: chance < limits.disagreement_probability,
+            Quality.FAR_FROM_PRIOR: (scale < limits.co2_scale[0]) | (scale > limits.co2_scale[1]),
+            Quality.LARGE_UNCERTAINTY: error_ppm > limits.max_uncertainty_ppm,
         }
-
-
-def quality_flags(
-    values: Variables, verdict: Verdict, fits: Groups, prior_ppm: Floats, limits: QualityLimits
-) -> Variables:
-    suspect, usable, scale = verdict.suspicion != 0, verdict.usable, values["co2_scale"]
-    # Outliers count here even when dropped, unless they look like cloud: a plume must show, not vanish.
-    plausible = usable & (verdict.suspicion & ~int(Suspicion.OUTLIER) == 0)
-    plausible &= ~(suspect & screening.cloud_like(verdict.evidence, fits, usable & ~suspect))
-    scatter, chance = screening.disagreement(verdict.evidence, fits, plausible, _AGREEMENT_FLOOR_PPM / prior_ppm)
-    failed = {
-        Quality.NOT_RETRIEVED: values["status"] != FitStatus.CONVERGED,
-        Quality.SUSPECT_SOUNDINGS_USED: fits.count(verdict.used & suspect) > 0,
-        Quality.MOSTLY_SCREENED: 2 * fits.count(usable & suspect) > fits.count(usable),
-        Quality.FOOTPRINTS_DISAGREE: chance < limits.disagreement_probability,
-        Quality.FAR_FROM_PRIOR: (scale < limits.co2_scale[0]) | (scale > limits.co2_scale[1]),
-        Quality.LARGE_UNCERTAINTY: values["xco2_uncertainty"] > limits.max_uncertainty_ppm,
-    }
-    bits = np.sum([bit * mask for bit, mask in failed.items()], axis=0)
-    return {"footprint_chi2": scatter, "xco2_qf_bitflag": bits, "xco2_quality_flag": bits != 0}
+        return np.asarray(np.sum([bit * mask for bit, mask in failed.items()], axis=0))

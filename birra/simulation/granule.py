@@ -13,13 +13,13 @@ from birra._support.arrays import AnyArray
 from birra._support.files import atomic_write, check_output
 from birra._support.progress import progress
 from birra.instruments.oco.bands import DETECTORS, FOOTPRINTS
-from birra.instruments.oco.l1b import SYNTHETIC
 from birra.instruments.oco.writer import GranuleFiles, Header, write_granule
 from birra.observation.block import Block
+from birra.observation.origin import SYNTHETIC
 from birra.simulation.instrument import make_header
 from birra.simulation.radiance import Spectrometer, true_layers
-from birra.simulation.scene import Scenario, Scene, make_scene
-from birra.spectroscopy.gases import CO2, GASES
+from birra.simulation.scene import ABSORBERS, Scenario, Scene, make_scene
+from birra.spectroscopy.gases import CO2
 from birra.spectroscopy.sources import Spectroscopy
 
 _BLOCK_FRAMES = 256
@@ -79,7 +79,7 @@ def _truth(scene: Scene, first_frame: int, spectroscopy: str) -> dict[str, AnyAr
         "frame": first_frame + np.arange(count) // FOOTPRINTS,
         "footprint": scene.soundings.footprint + 1,
         "xco2_ppm": true_layers(scene).column_average_ppm(CO2.name).round(4),
-        **{f"{gas.name}_scale": scene.scales[:, index].round(7) for index, gas in enumerate(GASES)},
+        **{f"{gas.name}_scale": scene.scales[:, index].round(7) for index, gas in enumerate(ABSORBERS)},
         **{f"albedo_{band}": polynomial[:, 0].round(5) for band, polynomial in scene.albedo.items()},
         "cloud_cover": scene.cloud_cover.round(4),
         "cloud_top_hpa": np.where(scene.cloud_cover > 0, scene.cloud_top_pa / 100, np.nan).round(1),

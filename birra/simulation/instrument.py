@@ -4,8 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from birra.instruments.oco.bands import DETECTORS, FOOTPRINTS, SAMPLES
+from birra.instruments.oco.bands import FOOTPRINTS, OCO_2_WINDOWS, SAMPLES
 from birra.instruments.oco.writer import Header
+
+WINDOWS = {window.name: window for window in OCO_2_WINDOWS}
 
 _ILS_POINTS = 200
 _BAD_SHARE = 0.06
@@ -46,7 +48,7 @@ def make_header(band: str, rng: np.random.Generator, compact: bool = False) -> H
     # Dense in the core, and reaching past the point where the retrieval cuts the wings.
     spacing = np.sinh(3.2 * np.linspace(-1, 1, _ILS_POINTS)) / np.sinh(3.2)
     stretch = 1 + varied(0.03, 1e-3)
-    offset = 1.25 * DETECTORS[band].ils_cut_um * spacing * stretch
+    offset = 1.25 * WINDOWS[band].ils_cut_um * spacing * stretch
     x = 2 * offset / (design.width_um * stretch)
     x = x * (1 + (0.03 + varied(0.02)) * np.tanh(x))
     response = 0.5 ** (np.abs(x) ** (2.9 + varied(0.25))) + (0.012 + varied(0.002)) / (1 + x**2) ** 0.7

@@ -8,10 +8,11 @@ from birra._support.arrays import Floats, take
 from birra.atmosphere.layers import Layers, make_layers
 from birra.forward.band import Band
 from birra.forward.paths import LayerSeries, Paths
+from birra.forward.state import BandUnknowns
 from birra.forward.tuned.model import TunedBand
-from birra.instruments.oco.bands import DETECTORS
 from birra.instruments.oco.writer import Header
-from birra.simulation.scene import Scenario, Scene
+from birra.simulation.instrument import WINDOWS
+from birra.simulation.scene import ABSORBERS, Scenario, Scene
 from birra.spectroscopy.gases import CO2
 from birra.spectroscopy.sources import Spectroscopy
 
@@ -35,10 +36,11 @@ class Spectrometer:
 
     def __init__(self, name: str, header: Header, spectroscopy: Spectroscopy) -> None:
         self._name, self._header = name, header
-        self._band = Band(header.channel(name), spectroscopy)
-        self._model = TunedBand(self._band, order=0)
+        self._band = Band(header.channel(WINDOWS[name]), spectroscopy, ABSORBERS)
+        self._model = TunedBand(self._band, BandUnknowns(ABSORBERS), order=0)
         wavenumber = 1e4 / self._band.channel.wavelength_um
-        window = wavenumber[:, DETECTORS[name].window[0] - 1 : DETECTORS[name].window[1]]
+        first, last = WINDOWS[name].samples or (1, None)
+        window = wavenumber[:, first - 1 : last]
         self._x = (2 * wavenumber - window.min() - window.max()) / np.ptp(window)
 
     def _over_white(self, scene: Scene, bottom_pa: Floats | None = None) -> Floats:

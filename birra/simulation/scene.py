@@ -8,9 +8,14 @@ import numpy as np
 from birra._support.arrays import Floats
 from birra.atmosphere.profiles import Profiles, standard_atmosphere
 from birra.instruments.oco.bands import DETECTORS, FOOTPRINTS, FRAME_S
-from birra.observation import clock
+from birra.instruments.oco.ids import ids_from_unix
+from birra.observation import sun
 from birra.observation.block import Soundings
 from birra.observation.geometry import Geometry
+from birra.spectroscopy.gases import CO2, H2O
+
+# The columns of `Scene.scales`.
+ABSORBERS = (CO2, H2O)
 
 _FIRST_ORBIT = datetime(2020, 5, 25, 4, 10, tzinfo=UTC)
 _ORBIT_S = 5933
@@ -76,12 +81,12 @@ def make_scene(scenario: Scenario, frames: range, rng: np.random.Generator) -> S
         solar_zenith_deg=solar_zenith,
         view_zenith_deg=view_zenith,
         stokes=np.full(count, 0.5),
-        sun_distance_au=clock.sun_distance_au(time),
+        sun_distance_au=sun.distance_au(time),
         approach_m_s=6450 * np.cos(np.pi * along) + 20 * across,
-        sun_recession_m_s=clock.sun_recession_m_s(time, latitude, solar_zenith, solar_azimuth),
+        sun_recession_m_s=sun.recession_m_s(time, latitude, solar_zenith, solar_azimuth),
     )
     soundings = Soundings(
-        id=clock.ids_from_unix(time, footprint),
+        id=ids_from_unix(time, footprint),
         footprint=footprint,
         flagged=np.zeros(count, bool),
         unix_time_s=time,

@@ -4,7 +4,7 @@ import hashlib
 import logging
 import os
 import tempfile
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from http import HTTPStatus
 from pathlib import Path
@@ -12,7 +12,7 @@ from pathlib import Path
 from birra._support import cache
 from birra._support.errors import BirraError, refuse
 from birra._support.files import atomic_write
-from birra.spectroscopy.gases import GASES, Gas
+from birra.spectroscopy.gases import Gas
 from birra.spectroscopy.isotopologues import global_ids
 from birra.spectroscopy.line_checks import uncovered
 from birra.spectroscopy.lines import read_lines
@@ -26,8 +26,6 @@ _SOLAR_URL = (
 )
 _SOLAR_SHA256 = "cacea642835c6e8cf4e303e2ca5478e54b7eac426fe214723c44f50ff6b13384"
 _RECORD_CHARACTERS = 160
-# Each CO2 channel of the instrument, with room for the wings of lines outside it.
-_RANGES_CM1 = ((4775, 4925), (6140, 6310))
 
 
 def offline() -> bool:
@@ -78,7 +76,18 @@ class Download:
         return self._place(content)
 
 
-def _hitran(gas: Gas, low_cm1: int, high_cm1: int) -> Download:
+def line_lists(wanted: Sequence[tuple[Gas, tuple[int, int]]]) -> tuple[Download, ...]:
+    """HITRAN's lines of some gases, each in a range in cm-1."""
+    gases = " and ".join(dict.fromkeys(gas.name.upper() for gas, _ in wanted))
+    ranges = " and ".join(dict.fromkeys(f"{low}-{high}" for _, (low, high) in wanted))
+    by_hand = (
+        f"save the {gases} lines of {ranges} cm-1, with all isotopologues, from https://hitran.org as .par files "
+        "and give each with --lines"
+    )
+    return tuple(_hitran(gas, *limits, by_hand) for gas, limits in wanted)
+
+
+def _hitran(gas: Gas, low_cm1: int, high_cm1: int, by_hand: str) -> Download:
     def url() -> str:
         ids = ",".join(map(str, global_ids(gas.hitran_molecule)))
         return f"{os.environ.get('BIRRA_HITRAN_URL', _HITRAN_URL)}?iso_ids_list={ids}&numin={low_cm1}&numax={high_cm1}"
@@ -98,14 +107,12 @@ def _hitran(gas: Gas, low_cm1: int, high_cm1: int) -> Download:
         if not whole or uncovered(lines, low_cm1, high_cm1) or (lines.molecule != gas.hitran_molecule).any():
             raise ValueError("the line list is incomplete")
 
-    ranges = " and ".join(f"{low}-{high}" for low, high in _RANGES_CM1)
     return Download(
         f"hitran-{gas.name}-{low_cm1}-{high_cm1}",
         ".par",
         url,
         check,
-        f"save the CO2 and H2O lines of {ranges} cm-1, with all isotopologues, from https://hitran.org as .par files "
-        "and give each with --lines",
+        by_hand,
         "the HITRAN molecular spectroscopic database (Gordon et al., J. Quant. Spectrosc. Radiat. Transfer), "
         "in the edition named at https://hitran.org",
         "This means that HITRAN's daily limit of queries is used up, so try again tomorrow",
@@ -117,7 +124,6 @@ def _check_solar(content: bytes, missing_bytes: int) -> None:
         raise ValueError("its checksum is wrong")
 
 
-LINE_LISTS = tuple(_hitran(gas, *limits) for gas in GASES for limits in _RANGES_CM1)
 SOLAR = Download(
     "toon-solar",
     ".h5",
@@ -126,7 +132,6 @@ SOLAR = Download(
     f"save {_SOLAR_URL} and give it with --solar",
     "G. C. Toon's solar line list (JPL), as distributed with NASA's RtRetrievalFramework",
 )
-EVERYTHING = (*LINE_LISTS, SOLAR)
 
 
 def fetch(items: Iterable[Download]) -> dict[Download, Path]:

@@ -122,12 +122,14 @@ def _transmit(scene: Scene, sun: Floats, work: Work, s: Index, stride: Index, at
 
 
 @subroutine
-def _filter_pair(scene: Scene, work: Work, s: int, pair: Ints) -> None:
+def _filter_pair(scene: Scene, series: Series, work: Work, s: int, pair: int) -> None:
     """Two terms on the cells, by lane. A point falls under the filters of four cells, whose sums move along."""
     light, depths, out, filters, size = work.light, work.depths, work.lanes, scene.filters, work.light[0].size
     count, point = out.shape[1], 8 * scene.point[s]
-    u, v = (3 * s + pair[2]) * TAPS, (3 * s + pair[3]) * TAPS
-    a, b, c = (pair[4] * ROWS + s % ROWS) * size, (pair[5] * ROWS + s % ROWS) * size, (pair[6] * ROWS + s % ROWS) * size
+    u, v = (3 * s + series.pair_filters[pair, 0]) * TAPS, (3 * s + series.pair_filters[pair, 1]) * TAPS
+    a = (series.pair_depths[pair, 0] * ROWS + s % ROWS) * size
+    b = (series.pair_depths[pair, 1] * ROWS + s % ROWS) * size
+    c = (series.pair_depths[pair, 2] * ROWS + s % ROWS) * size
     x1 = x2 = x3 = y1 = y2 = y3 = splat(0.0)
     for cell in range(count):
         x0 = y0 = splat(0.0)
@@ -185,7 +187,7 @@ def _cells(scene: Scene, sun: Floats, series: Series, work: Work, s: int) -> Non
     h0, h1, h2 = load(WIDE_FILTER, 0), load(WIDE_FILTER, 8), load(WIDE_FILTER, 16)
     _transmit(scene, sun, work, s, np.intp(1), np.intp(0))
     for pair in range(len(series.pairs)):
-        _filter_pair(scene, work, s, series.pairs[pair])
+        _filter_pair(scene, series, work, s, pair)
         for half in range(2):
             term, first = series.pairs[pair, half], 8 * (half * work.lanes.shape[1] + 3)
             _exchange(

@@ -4,7 +4,7 @@ The components come from an ensemble of made-up atmospheres, but they only order
 sounding takes as many as its atmosphere needs, so an odd one costs time, not accuracy.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -17,7 +17,6 @@ from birra.atmosphere.profiles import Profiles, standard_atmosphere
 from birra.forward.band import Band
 from birra.forward.paths import COLUMN_UNIT, LayerSeries, Paths
 from birra.observation.geometry import Geometry
-from birra.spectroscopy.gases import GASES
 
 # Most soundings need fewer than `_ORDINARY` components, which the first `_FIRST` are enough to show.
 _ORDINARY, _FIRST = 24, 32
@@ -86,7 +85,7 @@ def components(band: Band) -> tuple[list[Components], Components]:
 
 def _build(band: Band) -> list[Components]:
     rng = np.random.default_rng(0)
-    unscaled = Band(band.channel, band.spectroscopy, grid_step=band.grid_step)
+    unscaled = replace(band, cross_section_scale={})
     rows, no_offset = np.arange(_ENSEMBLE), np.zeros(_ENSEMBLE)
     usual, wild = (_ensemble(unscaled, rng, roughness) for roughness in (1.0, 5.0))
     tables = [table * COLUMN_UNIT for table in unscaled.tables]
@@ -122,7 +121,7 @@ def _ensemble(band: Band, rng: np.random.Generator, roughness: float) -> Paths:
     temperature = np.clip(base.temperature_k + warmth * (30 * sigma**0.7 - 10) + 4 * wiggles(), 160, 335)
     humidity = np.minimum(base.specific_humidity * np.exp(warmth + 0.35 * wiggles()), 0.035)
     profiles = Profiles(base.pressure_pa, temperature, humidity, base.surface_pressure_pa)
-    fractions = {gas.name: gas.self_fraction * (1 + 0.01 * wiggles()) for gas in GASES if gas.self_fraction}
+    fractions = {gas.name: gas.self_fraction * (1 + 0.01 * wiggles()) for gas in band.absorbers if gas.self_fraction}
     layers = make_layers(profiles, fractions, uniform(-80, 80), altitude_m)
     still = np.zeros(_ENSEMBLE)
     geometry = Geometry(still.astype(int), uniform(10, 80), uniform(0, 60), still + 0.5, still + 1, still, still)

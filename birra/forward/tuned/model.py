@@ -13,7 +13,9 @@ from birra._support.scratch import Scratch
 from birra._support.simd import LANES
 from birra.forward.band import Band
 from birra.forward.paths import Paths
+from birra.forward.state import BandUnknowns
 from birra.forward.tuned import kernels, low_rank
+from birra.forward.tuned.roles import Roles
 from birra.forward.tuned.series import Series
 from birra.forward.tuned.spline_ils import (
     CELLS_PER_WIDE,
@@ -26,7 +28,6 @@ from birra.forward.tuned.spline_ils import (
     fit_operator,
 )
 from birra.observation.geometry import LIGHT_M_S, MAX_SPEED_M_S, Geometry
-from birra.spectroscopy.gases import GASES
 
 # RMS optical depth that the components may leave out, of the first gas and of the others: for the spectrum, and for
 # the averaging kernel. The first figure costs about 0.004 ppm in the weak band.
@@ -42,10 +43,13 @@ class TooSharpError(Exception):
 class TunedBand:
     """Everything that can be prepared once for a band. Threads may share it."""
 
-    def __init__(self, band: Band, order: int = 2, each: Callable[..., Iterable[Any]] = map) -> None:
+    def __init__(
+        self, band: Band, unknowns: BandUnknowns, order: int = 2, each: Callable[..., Iterable[Any]] = map
+    ) -> None:
         """`order` is that of the series; `each` maps a function over the footprints, perhaps in parallel."""
-        self.band, self.layout, self.series = band, Layout.of(band), Series.of(band.terms, order)
-        pending = each(functools.partial(fit_operator, band, self.layout), range(len(band.channel.good)))
+        self.band, self.unknowns, self.roles = band, unknowns, Roles.of(unknowns)
+        self.layout, self.series = Layout.of(band), Series.of(self.roles, order)
+        pending = each(functools.partial(fit_operator, band, self.layout), range(band.channel.footprints))
         self._components, self._layer_components = low_rank.components(band)
         self._operators: list[Operator] = list(pending)
         if None in self._operators:
@@ -65,8 +69,8 @@ class TunedBand:
 
         x = band.channel.coordinate(1e4 / band.channel.wavelength_um)
         # (footprint, power, sample). The polynomial is smooth enough to stand outside the convolution.
-        self.powers = aligned_zeros(len(x), band.terms.degree + 1, self.layout.samples)
-        self.powers[..., : x.shape[1]] = x[:, None] ** np.arange(band.terms.degree + 1)[:, None]
+        self.powers = aligned_zeros(len(x), unknowns.reflectivity.size, self.layout.samples)
+        self.powers[..., : x.shape[1]] = [unknowns.reflectivity.ground(own).T for own in x]
 
     def storage(self, count: int) -> Floats:
         """Room for the series of `count` soundings (sounding, block, term, 16); one per thread."""
@@ -92,7 +96,7 @@ class TunedBand:
         return out[:, :, 0].reshape(len(alpha), -1)[:, : self.band.channel.size].copy()
 
     def response(self, paths: Paths, geometry: Geometry, rows: Ints, alpha: Floats, gain: Floats) -> Floats:
-        """The derivative of gain . L with respect to the first gas's table weights, for each row.
+        """The derivative of gain . L with respect to the first absorber's mole fraction in each layer, for each row.
 
         `gain` (row, padded sample) already holds the reflectivity, and `rows` come in order of footprint. This
         takes one transposed convolution, where the derivatives themselves would take one for each layer.
@@ -103,18 +107,23 @@ class TunedBand:
         for footprint, first, last in _runs(geometry.footprint[rows]):
             operator = self._transposed[footprint]
             kernels.respond(scene, first, last, spectra, operator, work, gain, self._layer_spectra, out)
-        return np.asarray(-out[: len(rows)] @ self._layer_components.projection.T)
+        per_weight = -out[: len(rows)] @ self._layer_components.projection.T
+        return paths.per_layer(0, rows, self.roles.offset_k(alpha), per_weight)
 
     def _scene(
         self, paths: Paths, geometry: Geometry, rows: Ints, alpha: Floats, tolerances: tuple[float, float], stride: int
     ) -> tuple[kernels.Scene, kernels.Spectra]:
-        band, step, gases = self.band, self.band.grid.step, range(len(GASES))
-        scales, shift_cm1, offset_k = band.terms.unpack(alpha)
+        band, step, gases = self.band, self.band.grid.step, range(len(self.band.absorbers))
+        scales, shift_cm1, offset_k = (
+            alpha[:, self.roles.gases],
+            self.roles.shift_cm1(alpha),
+            self.roles.offset_k(alpha),
+        )
         # Each job adds the components of one gas to one optical depth; temperature's is the sum over the gases.
         jobs = [(gas, gas, paths.weights(gas, rows, offset_k), tolerances[gas > 0]) for gas in gases]
-        if band.terms.temperature:
+        if self.roles.temperature is not None:
             slopes = [paths.weights(gas, rows, offset_k, per_kelvin=True) * scales[:, [gas]] for gas in gases]
-            jobs += [(gas, len(GASES), slopes[gas], tolerances[1] / 10) for gas in gases]
+            jobs += [(gas, len(gases), slopes[gas], tolerances[1] / 10) for gas in gases]
         projected = [(gas, self._components[gas].project(weights, allowed)) for gas, _, weights, allowed in jobs]
         ranks = [max(values.shape[1] for of, values in projected if of == gas) for gas in gases]
         coefficients = np.zeros((len(jobs), len(rows) + kernels.ROWS, max(ranks)), np.float32)
@@ -142,7 +151,7 @@ class TunedBand:
     def _work(self, stride: int) -> kernels.Work:
         get, terms, points = self._scratch.get, len(self.series.powers), len(self._sun) // stride
         return kernels.Work(
-            depths=get("depths", len(GASES) + 1, kernels.ROWS, points, LANES),
+            depths=get("depths", len(self.band.absorbers) + 1, kernels.ROWS, points, LANES),
             light=get("light", kernels.ROWS, points, LANES),
             lanes=get("lanes", 2, self.layout.cells // LANES + 3, LANES),
             cells=get("cells", terms, self.layout.cells),

@@ -13,12 +13,11 @@ import numpy as np
 
 from birra._support.arrays import Bools, Floats, Ints, round_up
 from birra._support.jit import subroutine
-from birra.forward.band import Terms
-from birra.spectroscopy.gases import GASES
+from birra.forward.tuned.roles import Roles
 
 # How far the series is used from its centre. Gas radii are relative, as tau^k exp(-alpha tau) scales with alpha^-k;
 # water lines are few and mostly thin, so their error matters less.
-_TARGET_RADIUS, _OTHER_RADIUS, _SMALLEST_SCALE = 0.07, 0.25, 0.2
+_FIRST_RADIUS, _OTHER_RADIUS, _SMALLEST_SCALE = 0.07, 0.25, 0.2
 _SHIFT_RADIUS_CM1 = 0.01
 # Temperature has only its first-order term, so nothing may move far while it is fitted.
 _TEMPERATURE_RADIUS_K, _TEMPERATURE_TIGHTENING = 0.2, 0.05
@@ -29,55 +28,60 @@ class Series(NamedTuple):
 
     powers: Ints  # (term, parameter)
     factors: Floats  # (term): sign over factorials, 0 for padding
-    # Terms are filtered two at a time. A row holds the two terms, their cell filters, the two optical depths that
-    # multiply the first, and one more that makes the second of it; -1 stands for none.
-    pairs: Ints
+    # Terms are filtered two at a time.
+    pairs: Ints  # (pair, 2): the terms
+    pair_filters: Ints  # (pair, 2): how often each differentiates the cell filter
+    # (pair, 3): two optical depths that multiply the first term, and one more that makes the second of it. They are
+    # numbered as the absorbers are, with temperature's after them; -1 stands for none.
+    pair_depths: Ints
 
     @classmethod
-    def of(cls, terms: Terms, order: int = 2) -> Self:
+    def of(cls, roles: Roles, order: int = 2) -> Self:
         """All terms of the gases and shift to `order` (2 at most), each gas's next pure power, and temperature."""
-        gases, shift = len(GASES), len(GASES) if terms.shift else None
-        monomials: list[tuple[int, ...]] = []
+        depth_of = {column: depth for depth, column in enumerate([*roles.gases, roles.temperature])}
+        mixed = roles.gases if roles.shift is None else [*roles.gases, roles.shift]
+        monomials: list[tuple[int, ...]] = []  # each lists the columns of alpha that are its factors
         for degree in range(order + 1):
-            monomials += itertools.combinations_with_replacement(range(gases + terms.shift), degree)
+            monomials += itertools.combinations_with_replacement(mixed, degree)
         if order:
-            monomials += [(gas,) * (order + 1) for gas in range(gases)]
-            monomials += [(terms.nonlinear - 1,)] * terms.temperature
+            monomials += [(gas,) * (order + 1) for gas in roles.gases]
+            monomials += [] if roles.temperature is None else [(roles.temperature,)]
 
-        powers = np.zeros((round_up(len(monomials), 4), terms.nonlinear), np.int64)
+        powers = np.zeros((round_up(len(monomials), 4), roles.size), np.int64)
         factors = np.zeros(len(powers))
-        depths = [tuple(min(k, gases) for k in monomial if k != shift) for monomial in monomials]
+        depths = [tuple(depth_of[column] for column in monomial if column != roles.shift) for monomial in monomials]
         for index, monomial in enumerate(monomials):
-            powers[index] = np.bincount(np.array(monomial, int), minlength=terms.nonlinear)
+            powers[index] = np.bincount(np.array(monomial, int), minlength=roles.size)
             factors[index] = (-1) ** len(depths[index]) / math.prod(map(math.factorial, powers[index]))
-        return cls(powers, factors, _pairs(depths, [len(m) - len(d) for m, d in zip(monomials, depths, strict=True)]))
+        pairs, pair_depths = _pairs(depths)
+        filters = np.array([monomial.count(roles.shift) for monomial in monomials])
+        return cls(powers, factors, pairs, filters[pairs], pair_depths)
 
 
-def _pairs(depths: list[tuple[int, ...]], filters: list[int]) -> Ints:
+def _pairs(depths: list[tuple[int, ...]]) -> tuple[Ints, Ints]:
     """Pair each term, the longest first, with one that lacks only its last optical depth; or else with itself."""
-    waiting, rows = sorted(range(len(depths)), key=lambda term: len(depths[term])), []
+    waiting, pairs, pair_depths = sorted(range(len(depths)), key=lambda term: len(depths[term])), [], []
     while waiting:
         second = waiting.pop()
         first = next((term for term in waiting if depths[term] == depths[second][:-1]), second)
         waiting = [term for term in waiting if term != first]
-        a, b = (*depths[first], -1, -1)[:2]
-        rows.append(
-            (first, second, filters[first], filters[second], a, b, (*depths[second][len(depths[first]) :], -1)[0])
-        )
-    return np.array(rows)
+        further = depths[second][len(depths[first]) :]
+        pairs.append((first, second))
+        pair_depths.append((*depths[first], -1, -1)[:2] + (*further, -1)[:1])
+    return np.array(pairs), np.array(pair_depths)
 
 
-def within_range(terms: Terms, alpha: Floats, centre: Floats) -> Bools:
+def within_range(roles: Roles, alpha: Floats, centre: Floats) -> Bools:
     """Which rows of (sounding, parameter) the series about `centre` can serve.
 
     The range is an ellipsoid: the first terms left out are mixed ones, which would be largest in a box's corners.
     """
-    relative = np.array([_TARGET_RADIUS] + [_OTHER_RADIUS] * (len(GASES) - 1))
+    relative = np.array([_FIRST_RADIUS] + [_OTHER_RADIUS] * (len(roles.gases) - 1))
     radius = np.full(centre.shape, _SHIFT_RADIUS_CM1)
-    radius[:, : len(GASES)] = relative * np.maximum(centre[:, : len(GASES)], _SMALLEST_SCALE)
-    if terms.temperature:
+    radius[:, roles.gases] = relative * np.maximum(centre[:, roles.gases], _SMALLEST_SCALE)
+    if roles.temperature is not None:
         radius *= _TEMPERATURE_TIGHTENING
-        radius[:, -1] = _TEMPERATURE_RADIUS_K
+        radius[:, roles.temperature] = _TEMPERATURE_RADIUS_K
     return np.asarray((((alpha - centre) / radius) ** 2).sum(axis=1) <= 1)
 
 

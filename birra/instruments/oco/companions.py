@@ -10,19 +10,20 @@ from birra._support.hdf5 import Array
 from birra.atmosphere.profiles import Profiles
 from birra.instruments.oco import kinds
 from birra.instruments.oco.bands import FOOTPRINTS
-from birra.instruments.oco.track import Track
+from birra.observation.kinds import Kind
+from birra.observation.track import Track
+from birra.spectroscopy.gases import CO2
 
 _MAX_LEVELS = 1000
 _ID_DAY = 10**8
 _FILL_BELOW = -900
 _CHECKED_AT_ONCE = 256
-_PLAUSIBLE_CO2 = (5e-5, 5e-3)
 
 
 class Companion:
     """An open companion. Threads may share it."""
 
-    def __init__(self, path: Path, kind: kinds.Kind) -> None:
+    def __init__(self, path: Path, kind: Kind) -> None:
         self.path, self.kind = path, kind
         self._file = kinds.open_as(path, kind)
         try:
@@ -54,7 +55,7 @@ class Companion:
         return any(self._positions(part.ravel())[1].any() for part in np.array_split(granule_ids, 64))
 
     def conflicts(self, granule: Track) -> list[str]:
-        return Track.of(self._file, self.kind).conflicts(granule)
+        return kinds.track(self._file, self.kind).conflicts(granule)
 
     def require_match(self, granule: Track) -> str | None:
         """Refuse the file of another orbit or instrument. Where one sign alone speaks against it, return a warning."""
@@ -155,12 +156,7 @@ class Co2Prior(Companion):
     def _fault(self, ids: Ints) -> tuple[bool, str | None]:
         values = self.mole_fraction(ids)
         fault = "its CO2 is neither in mol/mol nor in ppm" if (_present(values) & values.any(axis=1)).any() else None
-        return bool(plausible_co2(values).any()), fault
-
-
-def plausible_co2(mole_fraction: Floats) -> Bools:
-    """Which profiles (sounding, level) could be the Earth's."""
-    return np.asarray(((mole_fraction > _PLAUSIBLE_CO2[0]) & (mole_fraction < _PLAUSIBLE_CO2[1])).all(axis=1))
+        return bool(CO2.plausible(values).any()), fault
 
 
 def _present(values: Floats) -> Bools:

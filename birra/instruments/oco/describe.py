@@ -1,57 +1,51 @@
 """Summaries of NASA's files, as lines by heading."""
 
 from collections import Counter
+from collections.abc import Sequence
 from contextlib import closing
 from pathlib import Path
 
 import numpy as np
 
-from birra._support.arrays import AnyArray, Ints
+from birra._support.arrays import Ints
 from birra._support.errors import BirraError
 from birra._support.hdf5 import Hdf5File
 from birra.instruments.oco import kinds, pairing
-from birra.instruments.oco.bands import DETECTORS
 from birra.instruments.oco.companions import CloudFlags, Co2Prior, Meteorology
-from birra.instruments.oco.l1b import Granule
+from birra.instruments.oco.ids import unix_from_ids
+from birra.instruments.oco.l1b import Level1B
 from birra.instruments.oco.lite import read_lite
-from birra.observation import clock
+from birra.observation.instrument import Window
+from birra.observation.kinds import Kind
+from birra.observation.summary import span, time_span
 
 # Ranges of profiles come from about this many frames, spread over the file.
 _SAMPLED_FRAMES = 200
 
 
-def span(values: AnyArray, unit: str, digits: int = 1) -> str:
-    values = values[np.isfinite(values)]
-    return f"{values.min():.{digits}f} to {values.max():.{digits}f} {unit}".strip() if values.size else "none"
-
-
-def time_span(unix_s: AnyArray) -> str:
-    unix_s = unix_s[np.isfinite(unix_s)]
-    if not unix_s.size:
-        return "unknown"
-    return " to ".join(f"{np.datetime64(int(moment), 's')}Z" for moment in (unix_s.min(), unix_s.max()))
-
-
-def describe(path: Path, kind: kinds.Kind) -> dict[str, str]:
+def describe(path: Path, kind: Kind, windows: Sequence[Window]) -> dict[str, str]:
     with Hdf5File(path) as file:
         ids = kinds.sounding_ids(file, kind)
         lines = {"soundings": f"{ids.size:,}" + (f" in {len(ids):,} frames" if ids.ndim == 2 else "")}
-        lines["time"] = time_span(clock.unix_from_ids(ids.ravel()))
+        lines["time"] = time_span(unix_from_ids(ids.ravel()))
         if comment := file.attribute("comment"):
             lines["comment"] = comment
         if kind is kinds.LITE:
-            _, xco2, good = read_lite(file)
-            return lines | {"good quality": f"{good.sum():,}", "XCO2 of those": span(xco2[good], "ppm")}
+            lite = read_lite(file)
+            return lines | {
+                "good quality": f"{lite.good.sum():,}",
+                "XCO2 of those": span(lite.xco2_ppm[lite.good], "ppm"),
+            }
     if not ids.size:
         return lines
     if kind is kinds.L1B:
-        return lines | _granule(path)
+        return lines | _granule(path, windows)
     return lines | _companion(path, kind, ids)
 
 
-def _granule(path: Path) -> dict[str, str]:
+def _granule(path: Path, windows: Sequence[Window]) -> dict[str, str]:
     try:
-        granule = Granule(path)
+        granule = Level1B(path, windows)
     except BirraError as error:
         return {"cannot be retrieved": str(error).removeprefix(f"{path}: ")}
     with closing(granule):
@@ -64,10 +58,9 @@ def _granule(path: Path) -> dict[str, str]:
             "longitude": span(soundings.longitude_deg, "degrees", 2),
             "solar zenith": span(soundings.solar_zenith_deg, "degrees"),
         }
-        for band in DETECTORS:
-            channel = granule.channel(band)
-            window = span(np.array(channel.window_cm1), "cm-1")
-            lines[band] = f"{channel.size} samples, {window}, {100 * (1 - channel.good.mean()):.0f} % bad"
+        for channel in map(granule.channel, windows):
+            extent = span(np.array(channel.window_cm1), "cm-1")
+            lines[channel.name] = f"{channel.size} samples, {extent}, {100 * (1 - channel.good.mean()):.0f} % bad"
     beside = sorted(path.parent.iterdir())
     for kind in (kinds.MET, kinds.PRIOR):
         try:
@@ -78,7 +71,7 @@ def _granule(path: Path) -> dict[str, str]:
     return lines
 
 
-def _companion(path: Path, kind: kinds.Kind, ids: Ints) -> dict[str, str]:
+def _companion(path: Path, kind: Kind, ids: Ints) -> dict[str, str]:
     frames = ids[:: -(-len(ids) // _SAMPLED_FRAMES)]
     if kind is kinds.MET:
         with closing(Meteorology(path)) as met:

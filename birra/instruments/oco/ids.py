@@ -1,35 +1,24 @@
-"""Sounding ids written as text."""
+"""Sounding ids: YYYYMMDDhhmmss, tenths of a second, and a footprint of 1 to 8."""
 
-import re
-from decimal import Decimal
+import numpy as np
 
-_DIGITS = 16
-_GROUPED = re.compile(r"\d(?:[,.' _]\d{3}){5}(?:[.,]0*)?")
-_WRITTEN = re.compile(r"\+?\d+(?:[.,]\d*)?(?:e\+?\d{1,2})?", re.IGNORECASE)
+from birra._support.arrays import Floats, Ints
 
-
-class RoundedIdError(ValueError):
-    """An id that went through a spreadsheet, which keeps 15 digits, or was printed as a short float."""
-
-    def __init__(self, text: str) -> None:
-        super().__init__(f"the id {text} has been rounded and has lost its footprint")
-        self.cure = "Write the ids again as whole numbers; in a spreadsheet, format their column as text"
+PATTERN = r"\d{15}[1-8]"
 
 
-def whole_number(text: str) -> int | None:
-    """An id or another count. A float64 holds an id exactly, so 2.014101812360378000e+15 is one."""
-    if _GROUPED.fullmatch(text):
-        text = re.sub(r"\D", "", text)[:_DIGITS]
-    if not _WRITTEN.fullmatch(text):
-        return None
-    value = Decimal(text.replace(",", "."))
-    if value != value.to_integral_value() or value >= 10**18:
-        return None
-    if value.adjusted() + 1 == _DIGITS and value % 10 == 0:  # No footprint is 0.
-        raise RoundedIdError(text)
-    return int(value)
+def unix_from_ids(ids: Ints) -> Floats:
+    """The UTC time in ids; NaN for numbers of another form."""
+    year = ids // 10**12
+    month, day, hour, minute, second = (ids // 10**power % 100 for power in (10, 8, 6, 4, 2))
+    valid = (year >= 1993) & (year < 2200) & (month >= 1) & (month <= 12)
+    months = np.where(valid, (year - 1970) * 12 + month - 1, 0).astype("datetime64[M]")
+    seconds = months.astype("datetime64[s]").astype(np.int64) + (((day - 1) * 24 + hour) * 60 + minute) * 60 + second
+    return np.where(valid, seconds + ids // 10 % 10 / 10, np.nan)
 
 
-def is_id(number: int) -> bool:
-    """YYYYMMDDhhmmss, tenths, and a footprint of 1 to 8."""
-    return len(str(number)) == _DIGITS and 1 <= number % 10 <= 8
+def ids_from_unix(unix_s: Floats, footprint: Ints) -> Ints:
+    """Sounding ids; `footprint` counts from 0."""
+    stamps = np.datetime_as_string(np.floor(unix_s * 10 + 1e-3).astype(np.int64).astype("datetime64[100ms]"), "ms")
+    digits = [int(stamp.translate(str.maketrans("", "", "-T:."))[:15]) for stamp in stamps]
+    return np.array(digits, np.int64) * 10 + footprint + 1

@@ -1,6 +1,5 @@
-"""Telling NASA's products apart by their content, whatever the files are called."""
+"""NASA's files for OCO-2 and OCO-3, and what all of them have: a name, ids and a track."""
 
-from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -9,54 +8,52 @@ from birra._support.arrays import Ints
 from birra._support.errors import refuse
 from birra._support.hdf5 import Hdf5File
 from birra.instruments.oco.bands import FOOTPRINTS
+from birra.observation import kinds
+from birra.observation.kinds import GRANULE_ROLE, Kind
+from birra.observation.track import Track, named_in
 
 # An orbit has under 9,000 frames.
 MAX_FRAMES = 1_000_000
+INSTRUMENT_NAMES = ("OCO-2", "OCO-3")
+IDS = "SoundingGeometry/sounding_id"
 
-
-@dataclass(frozen=True)
-class Kind:
-    title: str
-    markers: tuple[str, ...]  # a file that has any of these is of this kind; a group ends in /
-    option: str
-    archive_name: str = ""
-    file_tags: tuple[str, ...] = ()
-
-    def fits(self, file: Hdf5File) -> bool:
-        return any(file.has_group(name[:-1]) if name.endswith("/") else name in file for name in self.markers)
-
-
-L1B = Kind("Level-1B granule", ("SoundingMeasurements/", "InstrumentHeader/"), "the L1B argument", "OCO2_L1B_Science")
+L1B = Kind(
+    GRANULE_ROLE,
+    "Level-1B granule",
+    # Not the group InstrumentHeader, which NASA's files for other instruments have too.
+    ("SoundingMeasurements/", "InstrumentHeader/snr_coef", "InstrumentHeader/ils_delta_lambda"),
+    "the L1B argument",
+    ("L1bSc",),
+)
 MET = Kind(
+    "met",
     "meteorology file",
     # Not the surface pressure, which L2CPr files have too.
     ("Meteorology/temperature_profile_met", "Meteorology/specific_humidity_profile_met", "ECMWF/"),
     "--met",
-    "OCO2_L2_Met",
     ("L2Met", "ECMWF"),
 )
-PRIOR = Kind("CO2 prior (L2CPr) file", ("CO2Prior/",), "--co2-prior", "OCO2_L2_CO2Prior", ("L2CPr",))
-ABP = Kind("cloud screen (L2ABP) file", ("ABandRetrieval/",), "--abp", "OCO2_L2_ABand", ("L2ABP",))
-IDP = Kind("cloud screen (L2IDP) file", ("DOASCloudScreen/",), "--idp", "OCO2_L2_IMAPDOAS", ("L2IDP",))
-PRODUCT = Kind("birra product", ("sounding_status",), "birra plot or birra compare")
-LITE = Kind("Lite file", ("xco2",), "--lite or birra compare", "OCO2_L2_Lite_FP")
-
-
-def kind_of(file: Hdf5File) -> Kind | None:
-    return next((kind for kind in (L1B, PRODUCT, LITE, PRIOR, ABP, IDP, MET) if kind.fits(file)), None)
+PRIOR = Kind("co2_prior", "CO2 prior (L2CPr) file", ("CO2Prior/",), "--co2-prior", ("L2CPr",))
+ABP = Kind("abp", "cloud screen (L2ABP) file", ("ABandRetrieval/",), "--abp", ("L2ABP",))
+IDP = Kind("idp", "cloud screen (L2IDP) file", ("DOASCloudScreen/",), "--idp", ("L2IDP",))
+LITE = Kind("lite", "Lite file", ("xco2",), "--lite or birra compare", holds_results=True)
+ALL = (L1B, LITE, PRIOR, ABP, IDP, MET)
 
 
 def open_as(path: Path, kind: Kind) -> Hdf5File:
-    """Open a file unless it is plainly of another kind. One of no kind is refused later, for what it lacks."""
-    file = Hdf5File(path)
-    found = kind_of(file)
-    # One file may hold the groups of several kinds, but a Lite file's groups only share their names.
-    also_wanted = found not in (LITE, PRODUCT) and kind.fits(file)
-    if found is not None and found is not kind and not also_wanted:
-        file.close()
-        cure = f"Give a {kind.title} here; this one is for {found.option}"
-        raise refuse(path, f"this is a {found.title}, not a {kind.title}", cure)
-    return file
+    return kinds.open_as(path, kind, ALL)
+
+
+def claimed_instruments(file: Hdf5File) -> set[str]:
+    """Those that a file states outright, or else that its name or its metadata speak of."""
+    stated = file.attribute("Sensor") or file.attribute("Platform")
+    claims = [stated] if stated else [file.path.name, file.text("Metadata/InstrumentShortName")]
+    return named_in(claims, INSTRUMENT_NAMES)
+
+
+def track(file: Hdf5File, kind: Kind) -> Track:
+    prefix = "" if kind is LITE else "SoundingGeometry/sounding_"
+    return Track.of(file, claimed_instruments(file), sounding_ids(file, kind), prefix)
 
 
 def original_name(file: Hdf5File) -> str:
@@ -65,11 +62,8 @@ def original_name(file: Hdf5File) -> str:
 
 
 def sounding_ids(file: Hdf5File, kind: Kind) -> Ints:
-    """All ids of a file: (frame, footprint), or one axis in a Lite file or a product."""
-    if kind in (LITE, PRODUCT):
-        array = file.need("sounding_id").shaped(None)
-    else:
-        array = file.need("SoundingGeometry/sounding_id").shaped(None, FOOTPRINTS)
+    """All ids of a file: (frame, footprint), or one axis in a Lite file."""
+    array = file.need("sounding_id").shaped(None) if kind is LITE else file.need(IDS).shaped(None, FOOTPRINTS)
     if np.prod(array.shape, dtype=float) > MAX_FRAMES * FOOTPRINTS:
         raise refuse(file.path, f"it has more than the limit of {MAX_FRAMES:,} frames", "Split it into shorter files")
     if array.dtype.itemsize < 8:

@@ -10,14 +10,14 @@ from birra._support.errors import refuse
 from birra._support.hdf5 import Array
 from birra.instruments.oco import kinds
 from birra.instruments.oco.bands import DETECTORS, FILL, FOOTPRINTS, FRAME_S, SAMPLES, wavelengths_um
-from birra.instruments.oco.track import Track
-from birra.observation import clock
+from birra.instruments.oco.ids import unix_from_ids
+from birra.observation import clock, sun
 from birra.observation.block import Soundings
 from birra.observation.channel import Channel
 from birra.observation.geometry import Geometry
-
-# Root attributes of a simulated granule: "synthetic", or the names of the files that it was made with.
-LINES_ATTRIBUTE, SOLAR_ATTRIBUTE, SYNTHETIC = "birra_simulated_lines", "birra_simulated_solar", "synthetic"
+from birra.observation.instrument import Window
+from birra.observation.origin import Origin
+from birra.observation.track import Track
 
 _SPIKE_LIMIT = 6
 # A frame or two that were dropped are no gap: the footprints move 7 km in a second.
@@ -32,11 +32,12 @@ def _clean(values: Floats) -> Floats:
     return np.where((values > 0.9 * FILL) & (values < 1e30), values, np.nan)
 
 
-class Granule:
-    """An open granule, checked for all that the chosen bands need. Threads may share it."""
+class Level1B:
+    """An open L1bSc file, checked for all that the chosen bands need. Threads may share it."""
 
-    def __init__(self, path: Path, bands: Sequence[str] = tuple(DETECTORS)) -> None:
-        self.path, self.bands = path, tuple(bands)
+    def __init__(self, path: Path, windows: Sequence[Window]) -> None:
+        self.path = path
+        self.bands = bands = [window.name for window in windows]
         self._file = file = kinds.open_as(path, kinds.L1B)
         try:
             radiance = {band: file.need(f"SoundingMeasurements/radiance_{band}") for band in bands}
@@ -53,7 +54,7 @@ class Granule:
         self.mode = file.text("Metadata/AcquisitionMode").removeprefix("Sample ")
         self.instrument = file.text("Metadata/InstrumentShortName")
         self.original_name = kinds.original_name(file)
-        self.simulated_lines, self.simulated_solar = file.attribute(LINES_ATTRIBUTE), file.attribute(SOLAR_ATTRIBUTE)
+        self.origin = Origin.of(file)
 
     def close(self) -> None:
         self._file.close()
@@ -74,11 +75,11 @@ class Granule:
         return field in self._fields
 
     def track(self) -> Track:
-        return Track.of(self._file, kinds.L1B)
+        return kinds.track(self._file, kinds.L1B)
 
     def gaps(self, frames: slice) -> Ints:
         """Those of these frames that do not follow on in time from the one before."""
-        time = clock.unix_from_ids(self.ids[frames])
+        time = unix_from_ids(self.ids[frames])
         if stated := self._fields.get("time_tai93"):
             tai93 = _clean(stated[frames]).reshape(*time.shape, -1)[..., -1]
             time = np.where(np.isnan(tai93), time, clock.unix_from_tai93(tai93))
@@ -118,11 +119,11 @@ class Granule:
         def first_known(preferred: Floats, fallback: Floats | float) -> Floats:
             return np.where(np.isnan(preferred), fallback, preferred)
 
-        time = first_known(clock.unix_from_tai93(field("time_tai93")), clock.unix_from_ids(ids))
+        time = first_known(clock.unix_from_tai93(field("time_tai93")), unix_from_ids(ids))
         latitude, solar_zenith, solar_azimuth = field("latitude"), field("solar_zenith"), field("solar_azimuth")
         view_zenith, footprint = field("zenith"), np.arange(len(ids)) % FOOTPRINTS
-        distance = first_known(field("solar_distance") / clock.ASTRONOMICAL_UNIT_M, clock.sun_distance_au(time))
-        recession = clock.sun_recession_m_s(time, latitude, solar_zenith, solar_azimuth)
+        distance = first_known(field("solar_distance") / sun.ASTRONOMICAL_UNIT_M, sun.distance_au(time))
+        recession = sun.recession_m_s(time, latitude, solar_zenith, solar_azimuth)
         recession, approach = first_known(field("solar_relative_velocity"), recession), field("relative_velocity")
         indicator = field("land_water_indicator")
         by_indicator = np.select(
@@ -166,14 +167,8 @@ class Granule:
         np.copyto(values, np.nan, where=missing)
         return values.reshape(-1, channel.size)
 
-    def channel(
-        self,
-        band: str,
-        samples: tuple[int, int] | None = None,
-        wavenumbers_cm1: tuple[float, float] | None = None,
-        ils_cut_um: float | None = None,
-    ) -> Channel:
-        """A band's instrument description in a window: NASA's, or samples counted from 1, or wavenumbers."""
+    def channel(self, window: Window) -> Channel:
+        band, samples, wavenumbers_cm1 = window.name, window.samples, window.wavenumbers_cm1
         file, detector = self._file, DETECTORS[band]
         wavelength, good = self._wavelengths(band)
         if wavenumbers_cm1:
@@ -184,11 +179,11 @@ class Granule:
                 cause = f"{band} spans {span}, so it has no samples at {list(wavenumbers_cm1)}"
                 raise refuse(self.path, cause, "Choose a window inside the band")
             samples = int(inside[0]), int(inside[-1])
-        first, last = samples or detector.window
-        window, table = slice(first - 1, last), (3, FOOTPRINTS, SAMPLES)
+        first, last = samples or (1, SAMPLES)
+        cut, table = slice(first - 1, last), (3, FOOTPRINTS, SAMPLES)
 
         def read(array: Array) -> Floats:
-            return np.asarray(array.read(slice(detector.index, detector.index + 1), slice(0, FOOTPRINTS), window)[0])
+            return np.asarray(array.read(slice(detector.index, detector.index + 1), slice(0, FOOTPRINTS), cut)[0])
 
         offsets = file.need("InstrumentHeader/ils_delta_lambda").shaped(*table, None)
         responses = file.need("InstrumentHeader/ils_relative_response").shaped(*offsets.shape)
@@ -197,7 +192,7 @@ class Granule:
             cause = f"{offsets.name} has shape {offsets.shape} and {coefficients.name} {coefficients.shape}"
             raise refuse(self.path, cause, f"Their last axes must be 3 to {_MAX_ILS_POINTS} and 2 or 3 long")
         offset, response, noise = read(offsets), read(responses), _clean(read(coefficients))
-        good = good[:, window] & np.isfinite(noise[..., :2]).all(axis=-1) & (noise[..., 1] != 0)
+        good = good[:, cut] & np.isfinite(noise[..., :2]).all(axis=-1) & (noise[..., 1] != 0)
         if bad_samples := file.find("InstrumentHeader/bad_sample_list"):
             good &= read(bad_samples.shaped(*table)) == 0
         elif noise.shape[-1] == 3:
@@ -207,8 +202,7 @@ class Granule:
             cause = f"no {band} sample from {first} to {last} is good and has a line shape and noise coefficients"
             raise refuse(self.path, cause, "Check the InstrumentHeader group, or choose another band or window")
         gain, floor = detector.noise(noise[..., 0], noise[..., 1])
-        cut_um = ils_cut_um or detector.ils_cut_um
-        return Channel(band, window, wavelength[:, window], offset, response, cut_um, good, gain, floor)
+        return Channel(band, cut, wavelength[:, cut], offset, response, window.ils_cut_um, good, gain, floor)
 
     def _wavelengths(self, band: str) -> tuple[Floats, Bools]:
         """Sample centres in um, and which are sound. A footprint with no dispersion borrows another's, all bad."""

@@ -4,39 +4,31 @@ import re
 from collections.abc import Iterable
 from contextlib import closing, suppress
 from pathlib import Path
-from typing import NamedTuple
 
 from birra._support.errors import BirraError, refuse
 from birra.instruments.oco import kinds
 from birra.instruments.oco.companions import Companion
-from birra.instruments.oco.track import Track
+from birra.observation.instrument import AmbiguousError, FileName
+from birra.observation.kinds import SUFFIXES, Kind
 
 _NAME = re.compile(r"(oco[23])_([a-z0-9]{5})([a-z]{2})_(\d{5,6}[a-z])_(\d{6})(?:_(b[0-9a-z]+))?", re.IGNORECASE)
-SUFFIXES = (".h5", ".hdf", ".hdf5", ".he5", ".nc", ".nc4")
+_ARCHIVE_NAMES = {
+    kinds.MET: "OCO2_L2_Met",
+    kinds.PRIOR: "OCO2_L2_CO2Prior",
+    kinds.ABP: "OCO2_L2_ABand",
+    kinds.IDP: "OCO2_L2_IMAPDOAS",
+    kinds.LITE: "OCO2_L2_Lite_FP",
+}
 
 
-class AmbiguousError(BirraError):
-    """More than one file could be a granule's companion."""
-
-
-class Name(NamedTuple):
+def parse_name(path: Path) -> FileName | None:
     """The parts of oco2_L1bScND_31366a_200525_B11006r_..., where the orbit includes its letter."""
-
-    instrument: str
-    product: str
-    mode: str
-    orbit: str
-    date: str
-    build: str
-
-    @property
-    def observation(self) -> tuple[str, str, str]:
-        return self.instrument.lower(), self.mode.upper(), self.orbit.lower()
-
-
-def parse_name(path: Path) -> Name | None:
     match = _NAME.search(path.name)
-    return Name(*match.groups("")) if match else None
+    return FileName(*match.groups("")) if match else None
+
+
+def _observation(name: FileName) -> tuple[str, str, str]:
+    return name.instrument.lower(), name.mode.upper(), name.orbit.lower()
 
 
 def build_of(path: Path, original_name: str = "") -> str:
@@ -45,7 +37,7 @@ def build_of(path: Path, original_name: str = "") -> str:
     return next((name.build for name in names if name and name.build), "")
 
 
-def find_companions(granule: Path, kind: kinds.Kind, candidates: Iterable[Path]) -> list[Path]:
+def find_companions(granule: Path, kind: Kind, candidates: Iterable[Path]) -> list[Path]:
     """The candidate of the granule's orbit and mode, if any. Where a name does not tell, the soundings do.
 
     Among several, that of the granule's build is taken. Only Lite files, which hold a day each, may be two.
@@ -59,7 +51,7 @@ def find_companions(granule: Path, kind: kinds.Kind, candidates: Iterable[Path])
         if name and name.product.lower() not in tags:
             continue
         if name and own:
-            found += [path] * (name.observation == own.observation)
+            found += [path] * (_observation(name) == _observation(own))
         elif name or not tags or any(tag in path.name.lower() for tag in tags):
             unsure.append(path)
     if not found and unsure:
@@ -67,7 +59,7 @@ def find_companions(granule: Path, kind: kinds.Kind, candidates: Iterable[Path])
     return [_of_own_build(granule, kind, found)] if len(found) > 1 and kind is not kinds.LITE else found
 
 
-def _of_own_build(granule: Path, kind: kinds.Kind, found: list[Path]) -> Path:
+def _of_own_build(granule: Path, kind: Kind, found: list[Path]) -> Path:
     with kinds.open_as(granule, kinds.L1B) as file:
         build = build_of(granule, kinds.original_name(file)).lower()
     found = [path for path in found if build and build_of(path).lower() == build] or found
@@ -77,10 +69,10 @@ def _of_own_build(granule: Path, kind: kinds.Kind, found: list[Path]) -> Path:
     return found[0]
 
 
-def _by_soundings(granule: Path, kind: kinds.Kind, candidates: list[Path]) -> list[Path]:
+def _by_soundings(granule: Path, kind: Kind, candidates: list[Path]) -> list[Path]:
     """Those that share its ids. Another instrument's are left out, unless there is nothing else to refuse by name."""
     with kinds.open_as(granule, kinds.L1B) as file:
-        track = Track.of(file, kinds.L1B)
+        track = kinds.track(file, kinds.L1B)
     sharing, agreeing = [], []
     for path in candidates:
         with suppress(BirraError), closing(Companion(path, kind)) as companion:
@@ -90,13 +82,14 @@ def _by_soundings(granule: Path, kind: kinds.Kind, candidates: list[Path]) -> li
     return agreeing or sharing
 
 
-def missing(granule: Path, kind: kinds.Kind, place: Path, alternative: str = "") -> BirraError:
+def missing(granule: Path, kind: Kind, place: Path) -> BirraError:
     """Say what was looked for in which folder or pattern, and where NASA offers it."""
     own = parse_name(granule)
-    archive, pattern = kind.archive_name, "".join(kind.file_tags[:1]) or "Lite"
+    archive, pattern = _ARCHIVE_NAMES[kind], "".join(kind.file_tags[:1]) or "Lite"
     if own and kind.file_tags:
         archive = archive.replace("OCO2", own.instrument.upper())
         pattern = f"{own.instrument}_{pattern}{own.mode}_{own.orbit}_*.h5"
+    alternative = ", or use --met standard" if kind is kinds.MET else ""
     cure = (
         f"NASA offers it as {archive} at https://disc.gsfc.nasa.gov. "
         f"Put it beside the granule or give it with {kind.option}{alternative}"

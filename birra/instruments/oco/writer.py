@@ -12,10 +12,11 @@ from birra._support.arrays import AnyArray, Floats, Ints
 from birra._support.files import atomic_write, encodable
 from birra._support.hdf5_output import create
 from birra.instruments.oco.bands import DETECTORS, FILL, FOOTPRINTS, SAMPLES, wavelengths_um
-from birra.instruments.oco.l1b import LINES_ATTRIBUTE, SOLAR_ATTRIBUTE, SYNTHETIC
-from birra.observation import clock
+from birra.observation import clock, sun
 from birra.observation.block import Block
 from birra.observation.channel import Channel
+from birra.observation.instrument import Window
+from birra.observation.origin import LINES_ATTRIBUTE, SOLAR_ATTRIBUTE, SYNTHETIC
 
 _CHUNK_FRAMES = 32
 
@@ -30,13 +31,13 @@ class Header:
     snr_coefficients: Floats
     bad_samples: Ints
 
-    def channel(self, band: str) -> Channel:
+    def channel(self, window: Window) -> Channel:
         """The whole detector, with every sample taken as good."""
-        detector = DETECTORS[band]
+        detector = DETECTORS[window.name]
         wavelength = wavelengths_um(self.dispersion)
         noise = detector.noise(*np.moveaxis(self.snr_coefficients.astype(float), -1, 0))
-        shapes = self.ils_offset_um, self.ils_response, detector.ils_cut_um
-        return Channel(band, slice(0, SAMPLES), wavelength, *shapes, np.ones(wavelength.shape, bool), *noise)
+        shapes = self.ils_offset_um, self.ils_response, window.ils_cut_um
+        return Channel(window.name, slice(0, SAMPLES), wavelength, *shapes, np.ones(wavelength.shape, bool), *noise)
 
 
 class GranuleFiles(NamedTuple):
@@ -76,7 +77,7 @@ class GranuleWriter:
         l1b |= {
             "SoundingGeometry/sounding_qual_flag": s.flagged.astype("u8"),
             "SoundingGeometry/sounding_land_water_indicator": (s.land_percent < 50).astype("i1"),
-            "SoundingGeometry/sounding_solar_distance": first.sun_distance_au * clock.ASTRONOMICAL_UNIT_M,
+            "SoundingGeometry/sounding_solar_distance": first.sun_distance_au * sun.ASTRONOMICAL_UNIT_M,
             "SoundingGeometry/sounding_time_tai93": clock.tai93_from_unix(s.unix_time_s),
         }
         zenith, view, stokes = (

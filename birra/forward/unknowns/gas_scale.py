@@ -1,0 +1,23 @@
+"""A factor on a gas's prior profile, and so on its optical depth."""
+
+from birra._support.arrays import Floats
+from birra.forward.reference import Conditions, Spectrum
+from birra.forward.unknowns.unknown import Nonlinear, Scope
+from birra.spectroscopy.gases import Gas
+
+
+class GasScale(Nonlinear):
+    units = "1"
+    scope = Scope.FIT
+    dtype = "f8"
+    prior = 1.0
+
+    def __init__(self, gas: Gas) -> None:
+        self.gas = gas
+        self.name, self.long_name = f"{gas.name}_scale", f"factor on the prior {gas.name.upper()} column"
+
+    def apply(self, value: float, conditions: Conditions) -> None:
+        conditions.gas_scales[self.gas] = value
+
+    def derivative(self, value: float, spectrum: Spectrum) -> Floats:
+        return spectrum.of_depth(spectrum.depths[self.gas])

@@ -1,0 +1,24 @@
+"""A spectral shift. It acts as one more velocity, and is quoted at the middle of the window."""
+
+import numpy as np
+
+from birra._support.arrays import Floats
+from birra.forward.band import MAX_SHIFT_CM1
+from birra.forward.reference import Conditions, Spectrum
+from birra.forward.unknowns.unknown import Nonlinear, Scope
+
+
+class Shift(Nonlinear):
+    name = "shift"
+    long_name = "true minus stated wavenumber of the samples"
+    units = "cm-1"
+    scope = Scope.BAND
+    key = "fit_shift"
+    fitted_by_default = True
+    limits = (-MAX_SHIFT_CM1, MAX_SHIFT_CM1)
+
+    def apply(self, value: float, conditions: Conditions) -> None:
+        conditions.shift_cm1 = value
+
+    def derivative(self, value: float, spectrum: Spectrum) -> Floats:
+        return np.asarray(spectrum.ils_per_cm1 @ spectrum.light)

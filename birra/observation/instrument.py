@@ -1,0 +1,134 @@
+"""What a reader offers, so that no other package needs to know a sensor. `instruments.registry` lists the readers."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import NamedTuple, Protocol
+
+from birra._support.arrays import Bools, Floats, Ints
+from birra._support.errors import BirraError
+from birra._support.hdf5 import Hdf5File
+from birra.atmosphere.profiles import Profiles
+from birra.observation.block import Soundings
+from birra.observation.channel import Channel
+from birra.observation.kinds import Kind
+from birra.observation.origin import Origin
+from birra.observation.reference import Reference
+from birra.observation.track import Track
+from birra.spectroscopy.gases import Gas
+
+
+@dataclass(frozen=True)
+class Window:
+    """The part of a band that is fitted: some samples, or else some wavenumbers."""
+
+    name: str  # of the band, in the configuration and the product
+    absorbers: tuple[Gas, ...]  # the first is the gas that the window is chosen for
+    detector_samples: int
+    lines_cm1: tuple[int, int]  # to download: the whole band, with room for the wings of lines outside it
+    ils_cut_um: float
+    samples: tuple[int, int] | None = None  # counted from 1, inclusive
+    wavenumbers_cm1: tuple[float, float] | None = None
+
+
+class FileName(NamedTuple):
+    """What the mission's name for a file says. A job's `output_name` can use these."""
+
+    instrument: str
+    product: str  # one of a `Kind.file_tags`
+    mode: str
+    orbit: str
+    date: str
+    build: str
+
+
+class AmbiguousError(BirraError):
+    """More than one file could be a granule's companion."""
+
+
+class Granule(Protocol):
+    """An open granule with its companions. Threads may share it.
+
+    Arrays for some `frames` have a row for each of their soundings, footprint after footprint within a frame.
+    """
+
+    path: Path
+    ids: Ints  # (frame, footprint)
+    origin: Origin
+
+    @property
+    def frames_per_chunk(self) -> int:
+        """Reading is fastest in multiples of this."""
+
+    def attach(self, companions: Mapping[str, Sequence[Path]]) -> None:
+        """Open the files of each role, refusing any that will not do. It is called once, before any reading."""
+
+    def doubts(self, surface: str) -> list[str]:
+        """Warnings about the files, for a run that selects this surface: any, land or water."""
+
+    def channel(self, window: Window) -> Channel: ...
+
+    def gaps(self, frames: slice) -> Ints:
+        """Those of these frames that do not follow on in time from the one before."""
+
+    def soundings(self, frames: slice) -> Soundings: ...
+
+    def clear(self, frames: slice) -> Bools:
+        """Which soundings pass every cloud screen among the companions."""
+
+    def profiles(self, frames: slice) -> Profiles | None:
+        """The meteorology; None if no companion has it."""
+
+    def mole_fraction(self, gas: Gas, frames: slice) -> Floats | None:
+        """A gas's prior in dry air, on the profiles' levels; None if no companion has it."""
+
+    def radiance(self, channel: Channel, frames: slice, wanted: Bools) -> Floats:
+        """float32 (sounding, sample of the window), NaN where it is missing. Only the wanted rows need be right."""
+
+    def close(self) -> None: ...
+
+
+class Instrument(Protocol):
+    @property
+    def name(self) -> str:
+        """As in OCO-2."""
+
+    @property
+    def family(self) -> str:
+        """The name that it shares with the instruments whose files are like its own."""
+
+    @property
+    def footprints(self) -> int:
+        """Soundings in a frame."""
+
+    @property
+    def windows(self) -> Sequence[Window]:
+        """One for each band, in the product's order."""
+
+    @property
+    def kinds(self) -> Sequence[Kind]:
+        """Its granules and their companions. A file is of the first kind that fits."""
+
+    @property
+    def id_pattern(self) -> str:
+        """A regular expression for its sounding ids."""
+
+    def recognizes(self, file: Hdf5File) -> bool:
+        """Whether a file of any kind is its own."""
+
+    def parse_name(self, path: Path) -> FileName | None: ...
+
+    def open(self, path: Path, windows: Sequence[Window]) -> Granule:
+        """Refuse a granule that lacks anything that these windows need."""
+
+    def find_companions(self, granule: Path, kind: Kind, candidates: Iterable[Path]) -> list[Path]:
+        """Those of a kind that go with a granule. It may raise `AmbiguousError`."""
+
+    def missing(self, granule: Path, kind: Kind, place: Path) -> BirraError:
+        """The refusal when no companion was found in a folder or pattern."""
+
+    def describe(self, path: Path, kind: Kind) -> dict[str, str]:
+        """Lines of `birra inspect`, by heading."""
+
+    def results(self, file: Hdf5File) -> tuple[Track, Reference] | None:
+        """The mission's own XCO2, for `birra compare`; None if the file has none."""

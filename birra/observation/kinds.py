@@ -1,0 +1,49 @@
+"""Telling files apart by their content, whatever they are called."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from pathlib import Path
+
+from birra._support.errors import BirraError, refuse
+from birra._support.hdf5 import Hdf5File
+
+SUFFIXES = (".h5", ".hdf", ".hdf5", ".he5", ".nc", ".nc4")
+GRANULE_ROLE = "l1b"
+
+
+@dataclass(frozen=True)
+class Kind:
+    role: str  # `GRANULE_ROLE`, or the configuration key that names such a file
+    title: str
+    markers: tuple[str, ...]  # a file that has any of these is of this kind; a group ends in /
+    option: str  # where a user gives it
+    file_tags: tuple[str, ...] = ()  # what stands for it in the mission's file names
+    holds_results: bool = False
+
+    def fits(self, file: Hdf5File) -> bool:
+        return any(file.has_group(name[:-1]) if name.endswith("/") else name in file for name in self.markers)
+
+
+PRODUCT = Kind("product", "birra product", ("sounding_status",), "birra plot or birra compare", holds_results=True)
+
+
+def kind_of(file: Hdf5File, known: Iterable[Kind]) -> Kind | None:
+    """A product, or else the first of the known kinds that fits."""
+    return next((kind for kind in (PRODUCT, *known) if kind.fits(file)), None)
+
+
+def open_as(path: Path, kind: Kind, known: Iterable[Kind]) -> Hdf5File:
+    """Open a file unless it is plainly of another kind. One of no kind is refused later, for what it lacks."""
+    file = Hdf5File(path)
+    found = kind_of(file, known)
+    # One file may hold the groups of several kinds, but the groups among results only share their names.
+    if found is not None and found is not kind and (found.holds_results or not kind.fits(file)):
+        file.close()
+        raise mistaken(path, found, kind.title)
+    return file
+
+
+def mistaken(path: Path, found: Kind, wanted: str) -> BirraError:
+    return refuse(
+        path, f"this is a {found.title}, not a {wanted}", f"Give a {wanted} here; this one is for {found.option}"
+    )

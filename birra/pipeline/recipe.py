@@ -1,0 +1,137 @@
+"""All that the numbers depend on, files aside: the settings, and the keys that instruments and unknowns bring."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
+
+from pydantic import AfterValidator, BeforeValidator, Field, create_model, model_validator
+
+from birra._support.errors import refuse
+from birra.forward.band import Band
+from birra.forward.state import BandUnknowns, StateVector
+from birra.forward.unknowns import OPTIONAL
+from birra.instruments import registry
+from birra.observation.channel import Channel
+from birra.observation.instrument import Instrument, Window
+from birra.retrieval.settings import Count, Model, Number, Positive, Range, Selection, Settings, Several, spelled_with
+from birra.spectroscopy.gases import CO2
+from birra.spectroscopy.grid import DEFAULT_STEP
+from birra.spectroscopy.sources import Spectroscopy
+
+PRESETS: dict[str, dict[str, Any]] = {
+    "default": {},
+    # Spelled out, so that it stays as it is when the defaults change.
+    "clear-sky": {
+        "weighted": True,
+        "fit_shift": True,
+        "fit_temperature": False,
+        "fit_baseline": False,
+        "clip_sigma": 5.0,
+        "screening": {"enabled": True},
+    },
+    "paper": {"weighted": False, "fit_shift": False, "clip_sigma": None, "screening": {"enabled": False}},
+}
+
+MAX_DEGREE = 6
+_FEWEST_SAMPLES = 32
+# What some instrument has. `Recipe.for_instrument` checks them against a granule's own.
+_MOST_SAMPLES = max(window.detector_samples for window in registry.WINDOWS)
+_MOST_FOOTPRINTS = max(instrument.footprints for instrument in registry.INSTRUMENTS)
+_ABSORBERS = tuple(dict.fromkeys(gas.name for window in registry.WINDOWS for gas in window.absorbers))
+_TARGETS = {window.absorbers[0].name: window.absorbers[0] for window in registry.WINDOWS}
+
+
+def _per_gas(value: Any) -> Any:
+    scales = {str(gas).lower(): scale for gas, scale in value.items()} if isinstance(value, dict) else {CO2.name: value}
+    if unknown := scales.keys() - _ABSORBERS:
+        raise ValueError(f"{unknown.pop()} is not one of the gases {', '.join(_ABSORBERS)}")
+    return scales
+
+
+def _in_band_order(chosen: tuple[str, ...]) -> tuple[str, ...]:
+    return tuple(band for band in registry.BAND_NAMES if band in chosen)
+
+
+_Scales = Annotated[dict[str, Annotated[Number, Field(ge=0.1, le=10)]], BeforeValidator(_per_gas)]
+
+
+class WindowSettings(Model):
+    samples: Range[Annotated[Count, Field(ge=1, le=_MOST_SAMPLES)]] | None = None
+    wavenumbers: Range[Positive] | None = None
+    degree: Annotated[Count, Field(ge=0, le=MAX_DEGREE)] = 2
+    cross_section_scale: _Scales = Field(default_factory=dict)
+    ils_cut_um: Annotated[Number, Field(ge=2e-4, le=5e-3)] | None = None
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.samples and self.wavenumbers:
+            raise ValueError("a window takes samples or wavenumbers, not both")
+        if self.samples and self.samples[1] - self.samples[0] + 1 < _FEWEST_SAMPLES:
+            raise ValueError(f"a window needs at least {_FEWEST_SAMPLES} samples")
+        return self
+
+
+class FootprintSelection(Selection):
+    footprints: Several[Annotated[Count, Field(ge=1, le=_MOST_FOOTPRINTS)]] | None = None
+
+
+if TYPE_CHECKING:  # mypy cannot follow types that are made from lists.
+    BandName = str
+    GasName = str
+    Windows = Model
+
+    class Switches(Model): ...
+else:
+    BandName = Annotated[Literal[registry.BAND_NAMES], spelled_with("_")]
+    GasName = Annotated[Literal[tuple(_TARGETS)], spelled_with("_")]
+    _section = (WindowSettings, Field(default_factory=WindowSettings.model_construct))
+    Windows = create_model("Windows", __base__=Model, **dict.fromkeys(registry.BAND_NAMES, _section))
+    Switches = create_model("Switches", __base__=Model, **{u.key: (bool, u.fitted_by_default) for u in OPTIONAL})
+
+
+class Recipe(Switches, Settings):
+    gas: GasName = CO2.name
+    band: Annotated[Several[BandName], AfterValidator(_in_band_order)] | None = None
+    windows: Windows = Field(default_factory=Windows.model_construct)
+    grid_step: Annotated[Number, Field(gt=0, le=DEFAULT_STEP)] = DEFAULT_STEP
+    select: FootprintSelection = Field(default_factory=FootprintSelection.model_construct)
+
+    def _window(self, band: str) -> WindowSettings:
+        settings: WindowSettings = getattr(self.windows, band)
+        return settings
+
+    def for_instrument(self, instrument: Instrument, granule: Path) -> Self:
+        """With `band` filled in: by default, the instrument's windows for the target. What it cannot do is refused."""
+        own, target = {window.name: window for window in instrument.windows}, _TARGETS[self.gas]
+        bands = self.band or tuple(name for name, window in own.items() if window.absorbers[0] is target)
+        for band in bands:
+            if band not in own:
+                raise refuse(granule, f"{instrument.name} has no band {band}", f"Choose among {', '.join(own)}")
+            if (samples := self._window(band).samples) and samples[1] > own[band].detector_samples:
+                cause = f"{instrument.name} has {own[band].detector_samples} samples in {band}, not {samples[1]}"
+                raise refuse(granule, cause, f"Correct windows.{band}.samples")
+        if not any(target in own[band].absorbers for band in bands):
+            cause = f"no {'chosen ' * bool(self.band)}band of {instrument.name} measures {self.gas.upper()}"
+            raise refuse(granule, cause, "Choose another gas or band")
+        return self.model_copy(update={"band": bands})
+
+    def windows_of(self, instrument: Instrument) -> list[Window]:
+        """Those of `band`, as the user has changed them, with the target first among their absorbers."""
+        windows = []
+        for window in (window for window in instrument.windows if window.name in (self.band or ())):
+            given = self._window(window.name)
+            if given.samples or given.wavenumbers:
+                window = replace(window, samples=given.samples, wavenumbers_cm1=given.wavenumbers)
+            absorbers = tuple(sorted(window.absorbers, key=lambda gas: gas.name != self.gas))
+            windows.append(replace(window, absorbers=absorbers, ils_cut_um=given.ils_cut_um or window.ils_cut_um))
+        return windows
+
+    def band_model(self, window: Window, channel: Channel, spectroscopy: Spectroscopy) -> Band:
+        scales = self._window(window.name).cross_section_scale
+        return Band(channel, spectroscopy, window.absorbers, self.grid_step, scales)
+
+    def state_vector(self, windows: Sequence[Window]) -> StateVector:
+        optional = [unknown for unknown in OPTIONAL if getattr(self, unknown.key)]
+        bands = [BandUnknowns(window.absorbers, self._window(window.name).degree, optional) for window in windows]
+        return StateVector(_TARGETS[self.gas], bands)

@@ -1,0 +1,69 @@
+"""The order of the fits in a block.
+
+With clipping or screening, every sounding is first fitted alone: there a cloudy neighbour cannot spoil the evidence.
+The soundings that pass are then fitted jointly, from the weighted mean of their own results.
+"""
+
+import numpy as np
+
+from birra._support.arrays import Bools, Floats
+from birra._support.timing import stage
+from birra.retrieval.groups import Groups
+from birra.retrieval.problem import Problem, Solver
+from birra.retrieval.screening import Evidence
+from birra.retrieval.settings import Settings
+from birra.retrieval.verdict import Verdict
+from birra.varpro.batched import Normal, Outcome
+
+_CLIPPING_PASSES = 3
+
+
+def fit(
+    problem: Problem, solver: Solver, fits: Groups, usable: Bools, prior_ppm: Floats, settings: Settings
+) -> tuple[Outcome, Verdict]:
+    """How each fit ended, and which soundings are in it."""
+
+    def judge(alpha: Floats, members: Bools) -> Verdict:
+        with stage("screening"):
+            return Verdict.of(Evidence.gather(problem, alpha, members), fits, usable, prior_ppm, settings.screening)
+
+    if not (settings.clip_sigma or settings.screening.enabled):
+        outcome = solver.solve(fits, usable, np.tile(problem.state.start, (len(fits), 1)))
+        return outcome, judge(outcome.alpha[fits.index], usable & outcome.converged[fits.index])
+    alone = _fit_alone(problem, solver, usable, settings.clip_sigma)
+    verdict = judge(alone.alpha, alone.converged)
+    outcome = solver.solve(fits, verdict.used, _pooled(problem, fits, verdict.used & alone.converged, alone.alpha))
+    before = np.nan_to_num(fits.mean(alone.iterations, verdict.used)).round().astype(np.int64)
+    return outcome._replace(iterations=outcome.iterations + before), verdict
+
+
+def _fit_alone(problem: Problem, solver: Solver, usable: Bools, clip_sigma: float | None) -> Outcome:
+    """Fit each sounding by itself, clipping spikes."""
+    alone, start = Groups(np.arange(len(usable))), problem.state.start
+    outcome, pending = solver.solve(alone, usable, np.tile(start, (len(usable), 1))), usable
+    if clip_sigma is None:
+        return outcome
+    for _ in range(_CLIPPING_PASSES):
+        changed, noise = np.zeros_like(pending), problem.noise_variance()
+        for band in problem.bands:
+            normal = band.normal.with_prior(band.unknowns.prior, outcome.alpha[:, band.columns], noise)
+            rows = np.flatnonzero(pending & np.isfinite(normal.cost))
+            changed |= band.spectra.clip(band.reductions.projected, np.nan_to_num(normal.step()), rows, clip_sigma)
+        if not changed.any():
+            break
+        pending = changed
+        again = solver.solve(alone, pending, np.where(outcome.converged[:, None], outcome.alpha, start))
+        outcome.alpha[pending], outcome.converged[pending] = again.alpha[pending], again.converged[pending]
+        outcome.iterations[:] += again.iterations
+    return outcome
+
+
+def _pooled(problem: Problem, fits: Groups, members: Bools, own: Floats) -> Floats:
+    """The joint solution of the members' linearized problems, or else the usual start."""
+    cost, gradient, information = problem.normal()
+    # With each gradient carried to alpha = 0, the step from there is the solution.
+    at_zero = gradient + np.einsum("sij,sj->si", information, own)
+    joint = Normal(*(fits.sum(part, members) for part in (cost, at_zero, information)))
+    noise = fits.mean(problem.noise_variance(), members)
+    pooled = joint.with_prior(problem.state.prior, np.zeros_like(joint.gradient), noise).step()
+    return np.where(np.isfinite(pooled).all(axis=1, keepdims=True), pooled, problem.state.start)

@@ -1,0 +1,128 @@
+"""Every shortcut against the reference path. Granules span the pass: to 75 degrees, high ground and ±6450 m/s."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from support import BANDS, make_granule, put, read, with_scales
+
+import birra
+from birra.simulation.instrument import make_header
+
+
+def assert_agrees(files, **options):
+    options = {"footprints": 3, "workers": 1} | options
+    tuned, reference = (birra.retrieve(files.l1b, engine=engine, **options) for engine in ("tuned", "reference"))
+    assert not tuned.status.any()
+    assert not reference.status.any()
+    assert (tuned.xco2 != reference.xco2).all(), "both runs took the same path"
+    np.testing.assert_allclose(tuned.xco2, reference.xco2, atol=0.05, rtol=0)
+    np.testing.assert_allclose(tuned.xco2_uncertainty, reference.xco2_uncertainty, rtol=0.02)
+    np.testing.assert_allclose(tuned.xco2_averaging_kernel, reference.xco2_averaging_kernel, atol=0.025)
+    np.testing.assert_allclose(tuned.reflectivity, reference.reflectivity, atol=5e-4)
+
+
+def to_the_limits(scene):
+    surface = np.repeat([55000.0, 105000.0, 80000.0], 8)
+    levels = scene.profiles.pressure_pa * (surface / scene.profiles.surface_pressure_pa)[:, None]
+    changes = {"solar_zenith_deg": np.repeat([75.0, 75, 5], 8), "approach_m_s": np.repeat([6500.0, -6500, 0], 8)}
+    geometry = {band: replace(seen, **changes) for band, seen in scene.soundings.geometry.items()}
+    return replace(
+        scene,
+        profiles=replace(scene.profiles, pressure_pa=levels, surface_pressure_pa=surface),
+        soundings=replace(scene.soundings, geometry=geometry),
+    )
+
+
+@pytest.fixture(scope="module")
+def extremes(real_spectroscopy, tmp_path_factory):
+    return make_granule(tmp_path_factory.mktemp("extremes"), real_spectroscopy, to_the_limits, frames=3, compact=False)
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"preset": "paper", "footprints": "1,8"},
+        {},
+        {"band": "weak_co2"},
+        {"band": "strong_co2", "preset": "paper", "method": "kaufman"},
+        {"fit_temperature": True, "fit_baseline": True, "windows": {"weak_co2": {"degree": 6}}},
+    ],
+    ids=str,
+)
+def test_they_agree_over_the_whole_range(extremes, real, options):
+    assert_agrees(extremes, **real, **options)
+
+
+@pytest.mark.parametrize("preset", ["paper", "default"])
+def test_they_agree_far_from_the_prior_and_at_the_edge_of_the_series(real, real_spectroscopy, tmp_path, preset):
+    co2, water = np.repeat([[1.15, 3], [0.85, 1 / 3], [1.048, 1.175], [1.069, 1.24], [0.931, 1]], 8, axis=0).T
+    assert_agrees(make_granule(tmp_path, real_spectroscopy, with_scales(co2, water), frames=5), **real, preset=preset)
+
+
+def test_they_agree_for_steep_albedo_and_ragged_profiles(real, real_spectroscopy, tmp_path):
+    def alter(scene):
+        profiles, noise = scene.profiles, np.random.default_rng(1).normal(size=(2, *scene.profiles.pressure_pa.shape))
+        humidity = np.minimum(0.05, profiles.specific_humidity * np.exp(noise[0]))
+        return replace(
+            scene,
+            profiles=replace(
+                profiles, temperature_k=profiles.temperature_k + 12 * noise[1], specific_humidity=humidity
+            ),
+            albedo={band: values[:, :1] * [1, 0.3, 0.1] for band, values in scene.albedo.items()},
+        )
+
+    assert_agrees(make_granule(tmp_path, real_spectroscopy, alter, frames=3), **real, preset="paper")
+
+
+def test_they_agree_for_atmospheres_unlike_any_on_earth(real, real_spectroscopy, tmp_path):
+    """A frame each of hot, cold and saturated air, which the first 32 components miss by 0.1 to 0.2 ppm."""
+
+    def alter(scene):
+        temperature, humidity = scene.profiles.temperature_k.copy(), scene.profiles.specific_humidity.copy()
+        temperature[:8], temperature[8:16], humidity[16:] = 345, 130, 0.055
+        return replace(scene, profiles=replace(scene.profiles, temperature_k=temperature, specific_humidity=humidity))
+
+    assert_agrees(make_granule(tmp_path, real_spectroscopy, alter, frames=3), **real, preset="paper")
+
+
+def instrument(change):
+    return {band: change(make_header(band, np.random.default_rng(0))) for band in BANDS}
+
+
+def test_they_agree_for_wide_wings_with_a_ghost(real, real_spectroscopy, tmp_path):
+    def change(header):
+        x = header.ils_offset_um
+        extra = 0.02 * np.exp(-np.abs(x) / 5e-4) + 0.01 * np.exp(-(((x - 6e-4) / 6e-5) ** 2))
+        return replace(header, ils_response=header.ils_response + extra)
+
+    assert_agrees(make_granule(tmp_path, real_spectroscopy, headers=instrument(change), frames=2), **real)
+
+
+def test_narrow_line_shapes_get_a_finer_grid(copy):
+    name = "InstrumentHeader/ils_delta_lambda"
+    put(copy.l1b, name, 0.6 * read(copy.l1b, name))
+    options = {"band": "weak_co2", "preset": "paper"}
+    assert birra.retrieve(copy.l1b, **options).xco2.equals(birra.retrieve(copy.l1b, grid_step=1e-6, **options).xco2)
+    assert_agrees(copy, **options)
+
+
+def test_a_line_shape_too_sharp_for_the_splines_falls_back(copy, caplog):
+    name = "InstrumentHeader/ils_relative_response"
+    put(copy.l1b, name, (read(copy.l1b, name) > 0.9).astype("f4"))
+    options = {"frames": "0:1", "footprints": 1, "preset": "paper", "band": "weak_co2"}
+    found = birra.retrieve(copy.l1b, **options)
+    assert "reference path" in caplog.text
+    assert found.xco2.item() == birra.retrieve(copy.l1b, engine="reference", **options).xco2.item()
+
+
+@pytest.mark.parametrize("options", [{}, {"preset": "paper", "frames_per_fit": 3}], ids=str)
+def test_workers_and_block_size_change_nothing(tmp_path, options):
+    files = make_granule(tmp_path, frames=100, clouds=0.3, spikes=0.2)
+    first, *others = (
+        birra.retrieve(files.l1b, workers=workers, block_frames=block, **options)
+        for workers, block in ((1, 64), (2, 1), (3, 7))
+    )
+    for other in others:
+        np.testing.assert_allclose(other.xco2, first.xco2, atol=1e-3, rtol=0)
+        np.testing.assert_array_equal(other.sounding_status, first.sounding_status)

@@ -1,0 +1,76 @@
+"""What happens when freshly compiled code disagrees with numpy."""
+
+import pytest
+from support import read
+
+import birra
+from birra._support import cache, jit
+from birra.atmosphere import layers
+from birra.forward.tuned import kernels
+from birra.retrieval import self_check, spectra, tuned_solver
+from birra.spectroscopy import voigt
+
+
+@pytest.fixture
+def miscompile(clean, monkeypatch):
+    """Make the machine code of a kernel scale one of its outputs, on a processor that has not been checked yet."""
+
+    def spoil(module, name, output, factor):
+        sound = getattr(module, name)
+
+        def spoiled(*arguments):
+            sound(*arguments)
+            if not jit._interpreting.get():
+                output(arguments)[...] *= factor
+
+        monkeypatch.setattr(module, name, spoiled)
+
+    monkeypatch.setattr(self_check, "machine_key", lambda: "untried")
+    self_check._verdict.cache_clear()
+    yield spoil
+    self_check._verdict.cache_clear()
+    for entry in cache.cache_dir().glob("compiled/*-untried"):
+        entry.unlink()
+
+
+@pytest.mark.parametrize(
+    "fault",
+    [
+        (kernels, "expand", lambda arguments: arguments[-1][:, ::2], 1.01),
+        (kernels, "respond", lambda arguments: arguments[-1][:1], 1.01),
+        (tuned_solver, "_reduce_series", lambda arguments: arguments[-1].information, 1.02),
+    ],
+    ids=lambda fault: fault[1],
+)
+def test_a_wrong_vector_kernel_gives_way_to_the_reference_path(granule, miscompile, cli, fault):
+    miscompile(*fault)
+    ran = cli("retrieve", granule.l1b, "-o", "x.nc", "--frames", "0:1", "--footprints", "1")
+    assert ran.code == 0
+    assert "disagrees with numpy" in ran.err
+    expected = birra.retrieve(granule.l1b, frames="0:1", footprints=1, engine="reference")
+    assert read("x.nc", "xco2") == pytest.approx(expected.xco2.values, abs=1e-6)
+    cli("simulate", "--frames", 1).refused("disagrees with numpy")
+
+
+@pytest.mark.parametrize(
+    "fault",
+    [
+        (voigt, "_add_wings", lambda arguments: arguments[0], 1.0001),
+        (layers, "_layer_means", lambda arguments: arguments[-1][0], 1.01),
+        (spectra, "_sums", lambda arguments: arguments[-1][1:], 1.02),
+    ],
+    ids=lambda fault: fault[1],
+)
+def test_a_wrong_kernel_that_both_paths_need_stops_the_run(granule, miscompile, cli, tmp_path, fault):
+    miscompile(*fault)
+    cli("retrieve", granule.l1b, "-o", "x.nc").refused("disagrees with numpy", "NUMBA_CPU_NAME=generic")
+    assert not (tmp_path / "x.nc").exists()
+
+
+def test_sound_code_is_checked_only_once(granule, miscompile, monkeypatch):
+    checks, check = [], self_check._retrievals_agree
+    monkeypatch.setattr(self_check, "_retrievals_agree", lambda engine: checks.append(engine) or check(engine))
+    for _ in range(2):
+        self_check._verdict.cache_clear()  # As in a new process.
+        birra.retrieve(granule.l1b, frames="0:1")
+    assert checks == ["tuned"]

@@ -1,0 +1,163 @@
+"""Downloads, from a server on the loopback interface that behaves as HITRAN's is reported to."""
+
+import subprocess
+import threading
+import time
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from urllib.parse import parse_qs, urlparse
+
+import numpy as np
+import pytest
+from support import COMMAND, read
+
+from birra.instruments import registry
+from birra.pipeline.spectroscopy import every_download, line_downloads
+from birra.spectroscopy import download
+
+RECORD = 161
+# Each takes the whole body and the length that the service declares for it. None is no Content-Length.
+REPLIES = {
+    None: lambda body, declared: (body, declared),
+    "true length": lambda body, declared: (body, len(body)),
+    "no length": lambda body, declared: (body, None),
+    "empty": lambda body, declared: (b"", 0),
+    "cut": lambda body, declared: (body[: len(body) // (2 * RECORD) * RECORD], declared),
+    "one record short": lambda body, declared: (body[:-RECORD], declared),
+    "one record short of the true length": lambda body, declared: (body[:-RECORD], len(body)),
+    "cut in the last record": lambda body, declared: (body[:-40], None),
+    "short": lambda body, declared: (body[: len(body) // (2 * RECORD) * RECORD], None),
+    "html": lambda body, declared: (b"<html>Log in</html>", None),
+}
+
+
+@pytest.fixture
+def server(real, monkeypatch, tmp_path):
+    """`faults` are dealt out, one a request, to the requests whose path has `target` in it."""
+
+    class Handler(BaseHTTPRequestHandler):
+        protocol_version = "HTTP/1.1"  # It keeps the connection open unless told not to.
+
+        def do_GET(self):
+            served.requests.append(self.path)
+            if query := parse_qs(urlparse(self.path).query):
+                # HITRAN's global numbers: 1 is the main isotopologue of water, 7 that of CO2.
+                path = real["lines"]["7" not in query["iso_ids_list"][0].split(",")]
+                low, high = float(query["numin"][0]), float(query["numax"][0])
+                records = [r + b"\n" for r in path.read_bytes().splitlines() if low <= float(r[3:15]) <= high]
+                body, declared = b"".join(records), (RECORD + 1) * len(records)
+            else:
+                body, declared = real["solar"].read_bytes(), real["solar"].stat().st_size
+            fault = served.faults.pop(0) if served.faults and served.target in self.path else None
+            if isinstance(fault, int):
+                self.send_error(fault)
+            elif fault != "hang up":
+                body, declared = REPLIES[fault](body, declared)
+                self.send_response(200)
+                if declared is not None:
+                    self.send_header("Content-Length", str(declared))
+                self.end_headers()
+                self.wfile.write(body)
+
+        def log_message(self, *_):
+            pass
+
+    with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as served:
+        served.requests, served.faults, served.target, served.waits = [], [], "", []
+        threading.Thread(target=served.serve_forever, args=(0.01,), daemon=True).start()
+        monkeypatch.setenv("BIRRA_HITRAN_URL", f"http://127.0.0.1:{served.server_port}/api")
+        monkeypatch.setenv("BIRRA_SOLAR_URL", f"http://127.0.0.1:{served.server_port}/solar.h5")
+        monkeypatch.setenv("BIRRA_CACHE_DIR", str(tmp_path / "cache"))
+        monkeypatch.setenv("BIRRA_OFFLINE", "0")
+        monkeypatch.setenv("no_proxy", "127.0.0.1")
+        monkeypatch.setattr(time, "sleep", served.waits.append)
+        yield served
+        served.shutdown()
+
+
+def test_fetch_downloads_once_and_asks_to_be_cited(server, cli):
+    assert "not fetched" in cli("data", "list").out
+    first = cli("data", "fetch")
+    assert first.code == 0
+    assert "HITRAN" in first.err
+    assert "Toon" in first.err
+    assert (cli("data", "fetch").code, len(server.requests)) == (0, 5)
+    assert "not fetched" not in cli("data", "list").out
+
+
+def test_a_damaged_download_is_fetched_again(server):
+    path = download.fetch([download.SOLAR])[download.SOLAR]
+    whole = path.read_bytes()
+    path.write_bytes(whole[:-1])
+    assert download.fetch([download.SOLAR])[download.SOLAR].read_bytes() == whole
+
+
+@pytest.mark.slow
+def test_a_newcomers_first_run_downloads_and_retrieves(server, reference_data, tmp_path):
+    """A new process, an empty cache, a service that stumbles once, and no option but -o."""
+    server.faults = ["empty"]
+    l1b = next((reference_data / "oco2" / "karlsruhe").glob("*L1bSc*"))
+    ran = subprocess.run([*COMMAND, "retrieve", l1b, "-o", tmp_path / "x.nc"], capture_output=True, text=True)
+    assert (ran.returncode, len(server.requests)) == (0, 6), ran.stderr
+    assert "Please cite" in ran.stderr
+    assert "warning" not in ran.stderr
+    assert np.nanmax(read(tmp_path / "x.nc", "xco2")) == pytest.approx(399.03, abs=0.02)
+
+
+@pytest.mark.parametrize("reply", [None, "true length", "no length"])
+def test_a_whole_list_is_taken_whatever_length_is_declared(server, real, reply):
+    server.faults = [reply] * 4
+    received = b"".join(path.read_bytes() for path in download.fetch(line_downloads(registry.WINDOWS)).values())
+    assert received.splitlines() == b"".join(path.read_bytes() for path in real["lines"]).splitlines()
+
+
+@pytest.mark.parametrize(
+    "fault",
+    [404, "cut", "one record short", "one record short of the true length", "cut in the last record", "short", "html"],
+)
+@pytest.mark.parametrize(("target", "cure"), [("api", "--lines"), ("solar", "--solar")])
+def test_a_failed_download_leaves_nothing(server, cli, tmp_path, fault, target, cure):
+    server.faults, server.target = [fault], target
+    ran = cli("data", "fetch")
+    assert (ran.code, server.waits) == (2, [])
+    assert cure in ran.err.splitlines()[-1]
+    kept = [path.suffix for path in (tmp_path / "cache").glob("downloads/*")]
+    assert kept == ([] if target == "api" else [".par"] * 4)
+
+
+def test_a_bad_moment_is_waited_out(server, cli):
+    server.faults = ["empty", 503, "hang up", 500]
+    assert (cli("data", "fetch").code, server.waits, len(server.requests)) == (0, [1, 2, 4, 8], 9)
+
+
+def test_retrying_has_an_end(server, cli):
+    server.faults = [502] * 100
+    ran = cli("data", "fetch")
+    assert (ran.code, len(server.requests)) == (2, 5)
+    assert "502 Bad Gateway" in ran.err.splitlines()[-1]
+
+
+def test_403_is_the_daily_limit_and_what_came_before_is_kept(server, cli):
+    server.faults = [None, 403]
+    ran = cli("data", "fetch")
+    assert (ran.code, len(server.requests)) == (2, 2)
+    assert "daily limit" in ran.err
+    assert [item.name in ran.err.splitlines()[-1] for item in every_download()] == [False, True, True, True, True]
+    assert (cli("data", "fetch").code, len(server.requests)) == (0, 6)
+
+
+def test_offline_forbids_every_request_and_names_all_that_is_missing(server, cli, monkeypatch, real, reference_data):
+    monkeypatch.setenv("BIRRA_OFFLINE", "1")
+    retrieve = "retrieve", next((reference_data / "oco2" / "csu").glob("*L1bSc*")), "-o", "x.nc"
+    for command in (("data", "fetch"), retrieve):
+        cli(*command).refused("BIRRA_OFFLINE", "--lines", "--solar", *(item.name for item in every_download()))
+    assert "--solar" not in cli(*retrieve, "--solar", real["solar"]).err
+    assert server.requests == []
+
+
+def test_without_a_connection_all_that_is_missing_is_named(server, cli):
+    server.shutdown()
+    server.server_close()
+    ran = cli("data", "fetch")
+    assert ran.code == 2
+    words = ("Connection refused", "--lines", "--solar", *(item.name for item in every_download()))
+    assert [word for word in words if word not in ran.err.splitlines()[-1]] == []

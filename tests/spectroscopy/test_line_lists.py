@@ -1,0 +1,125 @@
+"""Line lists whose records are sound but whose whole is not: overlaps, holes and missing isotopologues."""
+
+import bz2
+import gzip
+
+import numpy as np
+import pytest
+from support import read
+
+from birra import BirraError
+from birra.spectroscopy.gases import CO2, H2O
+from birra.spectroscopy.grid import Grid
+from birra.spectroscopy.lines import read_lines
+from birra.spectroscopy.sources import Spectroscopy
+
+WEAK, STRONG = (6180.0, 6260.0), (4805.0, 4895.0)
+
+
+@pytest.fixture
+def records(real):
+    return {gas: path.read_text().splitlines(True) for gas, path in zip((CO2, H2O), real["lines"], strict=True)}
+
+
+@pytest.fixture
+def karlsruhe(cli, real, reference_data, tmp_path):
+    """Retrieve with these records in place of the CO2 list."""
+
+    def retrieve(co2):
+        (tmp_path / "mine.par").write_text("".join(co2))
+        l1b = next((reference_data / "oco2" / "karlsruhe").glob("*L1bSc*"))
+        files = "--lines", "mine.par", "--lines", real["lines"][1], "--solar", real["solar"]
+        return cli("retrieve", l1b, "-o", "x.nc", *files)
+
+    return retrieve
+
+
+def position(record):
+    return float(record[3:15])
+
+
+def without(records, low, high, only=lambda record: True):
+    return [record for record in records if not (low < position(record) < high and only(record))]
+
+
+def table(tmp_path, gas, window, *lists):
+    """What a run would tabulate. Equal keys stand for equal lines."""
+    paths = [tmp_path / f"{index}.par" for index in range(len(lists))]
+    for path, records in zip(paths, lists, strict=True):
+        path.write_text("".join(records))
+    return Spectroscopy(paths, None).table(gas, Grid.covering(*window, 2e-6), window)
+
+
+def test_two_downloads_that_overlap_in_one_file_absorb_once(karlsruhe, records):
+    ran = karlsruhe(without(records[CO2], 6240, 1e9) + without(records[CO2], 0, 6220))
+    assert "mine.par" in ran.err
+    assert "used once" in ran.err
+    assert np.nanmax(read("x.nc", "xco2")) == pytest.approx(399.03, abs=0.02)
+
+
+@pytest.mark.parametrize("gas", [CO2, H2O], ids=lambda gas: gas.name)
+def test_repeats_go_and_doublets_stay(records, tmp_path, gas):
+    whole = records[gas]
+    # A later edition, which has moved and remeasured the strong lines.
+    revised = [
+        f"{r[:3]}{position(r) + 3e-4:12.6f}{1.02 * float(r[15:25]):10.3E}{r[25:]}"
+        for r in whole
+        if float(r[15:25]) > 1e-24
+    ]
+    expected = table(tmp_path, gas, STRONG, whole).key
+    assert len(Spectroscopy([tmp_path / "0.par"], None)._lines) == len(whole)
+    for twice in (whole + whole, sorted(whole + whole, key=position), whole + revised):
+        assert table(tmp_path, gas, STRONG, twice).key == expected
+
+
+def test_a_hole_in_a_band_is_refused(karlsruhe, records):
+    karlsruhe(without(records[CO2], 6225, 6235)).refused("mine.par", "no CO2 lines", "6224.9-6235.1")
+
+
+@pytest.mark.parametrize(
+    ("gas", "window", "spoil"),
+    [
+        (CO2, WEAK, lambda r: without(r, 6240.0, 6240.2)),
+        (CO2, STRONG, lambda r: without(r, 4852, 4856, only=lambda record: float(record[15:25]) > 1e-23)),
+        (CO2, STRONG, lambda r: without(r, 4830, 4840, only=lambda record: record[2] == "1")),
+        (CO2, WEAK, lambda r: [record[:67] + "\n" for record in without(r, 6210, 6213)]),
+        (CO2, WEAK, lambda r: without(r, 6258.5, 1e9)),
+        (H2O, STRONG, lambda r: without(r, 4840, 4846)),
+    ],
+    ids=["one line", "the centre", "the main isotopologue", "unlabelled", "the end", "water"],
+)
+def test_a_hole_of_any_kind_is_refused(records, tmp_path, gas, window, spoil):
+    with pytest.raises(BirraError, match=f"no {gas.name.upper()} lines.*not covered"):
+        table(tmp_path, gas, window, spoil(records[gas]))
+
+
+@pytest.mark.parametrize("window", [WEAK, STRONG], ids=["weak", "strong"])
+@pytest.mark.parametrize("gas", [CO2, H2O], ids=lambda gas: gas.name)
+def test_a_list_without_its_weak_lines_has_no_hole(records, tmp_path, gas, window):
+    lists = ([r for r in records[gas] if float(r[15:25]) > weakest] for weakest in (0, 1e-28, 1e-27, 1e-26))
+    assert len({table(tmp_path, gas, window, thinned).key for thinned in lists}) == 4
+
+
+def test_a_second_list_may_fill_a_hole_and_needs_no_labels(records, tmp_path):
+    patch = [record[:67] + "\n" for record in records[CO2] if 6225 < position(record) < 6235]
+    assert table(tmp_path, CO2, WEAK, without(records[CO2], 6225, 6235), patch).water_terms == 1
+
+
+def test_the_main_isotopologue_alone_draws_a_warning(karlsruhe, records):
+    ran = karlsruhe(record for record in records[CO2] if record[2] == "1")
+    assert (ran.code, ran.err.count("warning")) == (0, 1)
+    assert [word for word in ("mine.par", "13CO2", "isotopologue") if word not in ran.err] == []
+
+
+def test_the_reference_lists_draw_none(karlsruhe, records):
+    assert karlsruhe(records[CO2]).err == ""
+
+
+@pytest.mark.parametrize("packer", [gzip, bz2], ids=lambda packer: packer.__name__)
+def test_a_packed_list_is_read(real, tmp_path, packer):
+    packed, path = packer.compress(real["lines"][1].read_bytes()), tmp_path / "h2o.par.gz"
+    path.write_bytes(packed)
+    np.testing.assert_equal(vars(read_lines(path)), vars(read_lines(real["lines"][1])))
+    path.write_bytes(packed[:-100])
+    with pytest.raises(BirraError, match=r"h2o\.par\.gz.*cut short"):
+        read_lines(path)
