@@ -36,7 +36,10 @@ _interpreting = ContextVar("interpreting", default=False)
 
 
 def kernel(function: _F) -> _F:
-    """Compile a function that Python calls. It runs without the interpreter lock."""
+    """Compile a function that Python calls. It runs without the interpreter lock.
+
+    Pass it all the arrays that it needs: loading a kernel that makes one imports much of numba's compiler.
+    """
     dispatcher = numba.njit(**_OPTIONS)(function)
     dispatcher._cache = _MachineCode(f"{function.__module__}.{function.__qualname__}")
 
@@ -48,8 +51,11 @@ def kernel(function: _F) -> _F:
 
 
 def subroutine(function: _F) -> _F:
-    """Compile a function that only kernels call; it is cached as part of them."""
-    return cast(_F, register_jitable(no_cfunc_wrapper=True, **_OPTIONS)(function))
+    """Compile a function that only kernels call; it is cached as part of them.
+
+    It can neither make an array nor return one. That spares counting references to every array in its arguments.
+    """
+    return cast(_F, register_jitable(no_cfunc_wrapper=True, _nrt=False, **_OPTIONS)(function))
 
 
 @contextmanager

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -70,30 +71,31 @@ class Channel:
         lowest = int(starts.min())
         arriving_um = 1e4 * np.exp(-(grid.first + np.arange(lowest, starts.max() + width)) * grid.step - displacement)
         weights, slopes = np.zeros((2, self.size, width))
-        offsets, responses = (
-            np.ascontiguousarray(table[footprint], float) for table in (self.ils_offset_um, self.ils_response)
+        tables = _Tables(
+            centres_um=self.wavelength_um[footprint].copy(),
+            good=self.good[footprint].copy(),
+            offsets_um=np.ascontiguousarray(self.ils_offset_um[footprint], float),
+            responses=np.ascontiguousarray(self.ils_response[footprint], float),
+            cut_um=self.ils_cut_um,
         )
-        centres, good = self.wavelength_um[footprint].copy(), self.good[footprint].copy()
-        _interpolate(
-            arriving_um, starts - lowest, centres, good, self.ils_cut_um, grid.step, offsets, responses, weights, slopes
-        )
+        _interpolate(tables, arriving_um, starts - lowest, grid.step, weights, slopes)
         return weights, slopes
 
 
+class _Tables(NamedTuple):
+    """The line shapes of one footprint, with a row for each sample."""
+
+    centres_um: Floats
+    good: Bools
+    offsets_um: Floats
+    responses: Floats
+    cut_um: float
+
+
 @kernel
-def _interpolate(
-    arriving: Floats,
-    starts: Ints,
-    centres: Floats,
-    good: Bools,
-    cut: float,
-    step: float,
-    offsets: Floats,
-    responses: Floats,
-    weights: Floats,
-    slopes: Floats,
-) -> None:
+def _interpolate(tables: _Tables, arriving: Floats, starts: Ints, step: float, weights: Floats, slopes: Floats) -> None:
     """Interpolate each table linearly. Its ends fade over one grid step, so that a shift never makes a jump."""
+    centres, good, offsets, responses, cut = tables
     last = offsets.shape[1] - 1
     for i in range(len(starts)):
         if not good[i]:

@@ -43,13 +43,15 @@ class Problem:
     def normal(self, with_curvature: bool = False) -> Normal:
         """Each sounding's share of the reduced problem, summed over its bands, without the prior."""
         count, p = len(self), len(self.state)
-        cost, gradient, information = np.zeros(count), np.zeros((count, p)), np.zeros((count, p, p))
+        # With the soundings last, each element is added as one run.
+        cost, gradient, information = np.zeros(count), np.zeros((p, count)), np.zeros((p, p, count))
         for band in self.bands:
             reduced, columns = band.reductions, band.columns
+            matrix = reduced.information + reduced.curvature if with_curvature else reduced.information
             cost += reduced.cost
-            gradient[:, columns] += reduced.gradient
-            information[:, columns[:, None], columns] += reduced.information + with_curvature * reduced.curvature
-        return Normal(cost, gradient, information)
+            gradient[columns] += reduced.gradient.T
+            information[columns[:, None], columns] += matrix.transpose(1, 2, 0)
+        return Normal(cost, gradient.T.copy(), information.transpose(2, 0, 1).copy())
 
     def noise_variance(self) -> Floats:
         """That of each sounding's weighted residuals, which a prior is weighed against. Without a prior any will do."""

@@ -53,18 +53,8 @@ class Spectra:
         channel, illumination = band.channel, band.illumination(geometry)
         arrays = scratch.get(f"{channel.name} spectra", 3, len(rows), round_up(channel.size, PADDING))
         samples, snr = np.zeros(len(rows), np.int64), np.zeros(len(rows))
-        scale = illumination / RADIANCE_UNIT
-        _prepare(
-            radiance,
-            rows,
-            geometry.footprint,
-            *channel.scaled_noise(RADIANCE_UNIT),
-            scale,
-            weighted,
-            arrays,
-            samples,
-            snr,
-        )
+        source = _Source(radiance, rows, geometry.footprint, *channel.scaled_noise(RADIANCE_UNIT))
+        _prepare(source, illumination / RADIANCE_UNIT, weighted, arrays, samples, snr)
         return cls(illumination, arrays[0], arrays[1], arrays[2], samples, snr)
 
     def noise_variance(self) -> Floats:
@@ -84,18 +74,25 @@ class Spectra:
         `sigmas` times the larger of its noise and the spectrum's robust scatter, so model error is not clipped.
         """
         before = self.samples.copy()
-        _clip(self.inverse_noise, self.weight, self.samples, projected, steps.astype(np.float32), rows, sigmas)
+        spectra, room = (self.inverse_noise, self.weight, self.samples), np.empty(self.weight.shape[1], np.float32)
+        _clip(spectra, projected, steps.astype(np.float32), rows, sigmas, room)
         return np.asarray(self.samples < before)
 
 
+class _Source(NamedTuple):
+    radiance: Floats  # (sounding of the block, sample)
+    rows: Ints  # those to prepare
+    footprints: Ints  # of those rows
+    gain: Floats  # (footprint, sample), as is `floor`: see `Channel.scaled_noise`
+    floor: Floats
+
+
 @kernel
-def _prepare(
-    radiance: Floats, rows: Ints, footprints: Ints, gain: Floats, floor: Floats, scale: Floats, weighted: bool,
-    out: Floats, samples: Ints, snr: Floats,
-) -> None:  # fmt: skip
-    size, zero = radiance.shape[1], np.float32(0)
-    for s in range(len(rows)):
-        source, a, b = radiance[rows[s]], gain[footprints[s]], floor[footprints[s]]
+def _prepare(given: _Source, scale: Floats, weighted: bool, out: Floats, samples: Ints, snr: Floats) -> None:
+    """Fill `out` (3, row, padded sample) with the measured values, the inverse noise and the weights."""
+    size, zero = given.radiance.shape[1], np.float32(0)
+    for s in range(len(given.rows)):
+        source, a, b = given.radiance[given.rows[s]], given.gain[given.footprints[s]], given.floor[given.footprints[s]]
         measured, inverse_noise, weight = out[0, s], out[1, s], out[2, s]
         unit, count, ratio = np.float32(scale[s]), zero, zero
         for i in range(size):
@@ -137,10 +134,10 @@ def _sums(measured: Floats, inverse_noise: Floats, weight: Floats, projected: Fl
 
 @kernel
 def _clip(
-    inverse_noise: Floats, weight: Floats, samples: Ints, projected: Floats, steps: Floats, rows: Ints, sigmas: float
+    spectra: tuple[Floats, Floats, Ints], projected: Floats, steps: Floats, rows: Ints, sigmas: float, z: Floats
 ) -> None:
-    size, limit = weight.shape[1], np.float32(sigmas)
-    z = np.empty(size, np.float32)
+    """`z` (sample) is room for one spectrum's residuals over their noise."""
+    (inverse_noise, weight, samples), size, limit = spectra, len(z), np.float32(sigmas)
     for s in rows:
         ns, ws, residual = inverse_noise[s], weight[s], projected[s, 0]
         for i in range(size):

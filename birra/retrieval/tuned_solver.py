@@ -1,6 +1,7 @@
 """The tuned path: series about each spectrum's own centre, reduced in compiled code and solved as a block."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -8,13 +9,37 @@ from birra._support.arrays import Bools, Floats, Ints, aligned_zeros, round_up
 from birra._support.jit import kernel
 from birra._support.simd import fma, load16, splat16, store
 from birra._support.timing import stage
-from birra.forward.tuned.kernels import ROWS, multiply
+from birra.forward.tuned.kernels import ROWS, Strided, multiply
 from birra.forward.tuned.model import TunedBand
 from birra.forward.tuned.series import Series, term_weights, within_range
+from birra.forward.tuned.spline_ils import Banded
 from birra.retrieval.groups import Groups
 from birra.retrieval.problem import Problem
 from birra.varpro import batched
 from birra.varpro.batched import Reductions, reduce
+
+
+class _Data(NamedTuple):
+    """One band of a block. Rows of m padded samples are what the kernels step through, 16 at a time."""
+
+    measured: Floats  # (sounding, m)
+    weight: Floats  # (sounding, m)
+    footprints: Ints  # (sounding)
+    powers: Floats  # (footprint, power, m), of the reflectivity polynomial
+
+
+class _Expansions(NamedTuple):
+    series: Series
+    convolved: Floats  # (sounding, block, term, 16)
+
+
+class _Work(NamedTuple):
+    """Room for one spectrum at a time."""
+
+    spectrum: Floats  # (1 + p, m), padded to a multiple of `ROWS` rows: over a white ground, then its derivatives
+    columns: Floats  # (1 + p, n, m): the weighted basis, then its derivatives
+    shares: Floats  # (rows of `spectrum`, term): see `term_weights`
+    zeros: Ints  # (block)
 
 
 class TunedSolver:
@@ -22,7 +47,11 @@ class TunedSolver:
         self._problem, self._models = problem, models
         self._full_jacobian, self._max_iterations = full_jacobian, max_iterations
         count = len(problem)
-        self._series = [model.storage(count) for model in models]
+        self._expansions = [_Expansions(model.series, model.storage(count)) for model in models]
+        self._data = [
+            _Data(band.spectra.measured, band.spectra.weight, band.geometry.footprint, model.powers)
+            for band, model in zip(problem.bands, models, strict=True)
+        ]
         self._centres = [np.full((count, len(band.columns)), np.nan) for band in problem.bands]
         self._work = [_work(model) for model in models]
 
@@ -44,82 +73,77 @@ class TunedSolver:
 
     def _reduce(self, index: int, rows: Ints, alpha: Floats) -> None:
         band, model, centres = self._problem.bands[index], self._models[index], self._centres[index]
-        spectra, valid = band.spectra, band.unknowns.in_range(alpha)
+        expansions, valid = self._expansions[index], band.unknowns.in_range(alpha)
         band.reductions.cost[rows[~valid]] = np.nan
         rows, alpha = rows[valid], alpha[valid]
         # A spectrum that has left the range of its series, or has none yet, gets a new one where it now is.
         far = ~within_range(model.roles, alpha, centres[rows])
         if far.any():
             with stage("forward model"):
-                model.expand(band.paths, band.geometry, rows[far], alpha[far], self._series[index])
+                model.expand(band.paths, band.geometry, rows[far], alpha[far], expansions.convolved)
             centres[rows[far]] = alpha[far]
-        _reduce_series(
-            rows, alpha - centres[rows], model.series, self._series[index], model.powers, band.geometry.footprint,
-            spectra.measured, spectra.weight, self._full_jacobian, *self._work[index], band.reductions,
-        )  # fmt: skip
+        deltas, data, work = alpha - centres[rows], self._data[index], self._work[index]
+        _reduce_series(rows, deltas, expansions, data, self._full_jacobian, work, band.reductions)
 
     def response(self, band: int, rows: Ints, alpha: Floats, mixture: Floats) -> Floats:
         problem, model = self._problem.bands[band], self._models[band]
-        footprints, weight = problem.geometry.footprint, problem.spectra.weight
-        order = np.argsort(footprints[rows], kind="stable")
+        order = np.argsort(problem.geometry.footprint[rows], kind="stable")
         gain = model.gain_storage(len(rows))
-        _gain(rows[order], mixture[order], problem.reductions, weight, model.powers, footprints, gain)
+        _gain(rows[order], mixture[order], problem.reductions, self._data[band], gain)
         return model.response(problem.paths, problem.geometry, rows[order], alpha[order], gain)[np.argsort(order)]
 
 
-def _work(model: TunedBand) -> tuple[Floats, Floats]:
-    """Room for one spectrum with its derivatives, and for its basis with theirs. numba would not align them."""
-    rows, samples = 1 + model.unknowns.alpha_size, model.layout.samples
-    return aligned_zeros(round_up(rows, ROWS), samples), aligned_zeros(rows, model.unknowns.beta_size, samples)
+def _work(model: TunedBand) -> _Work:
+    rows, m = 1 + model.unknowns.alpha_size, model.layout.samples
+    return _Work(
+        spectrum=aligned_zeros(round_up(rows, ROWS), m),
+        columns=aligned_zeros(rows, model.unknowns.beta_size, m),
+        shares=aligned_zeros(round_up(rows, ROWS), len(model.series.powers)),
+        zeros=np.zeros(m // 16, np.int64),
+    )
 
 
 @kernel
 def _reduce_series(
-    rows: Ints, deltas: Floats, series: Series, convolved: Floats, powers: Floats, footprints: Ints,
-    measured: Floats, weight: Floats, full_jacobian: bool, spectrum: Floats, columns: Floats, out: Reductions,
-) -> None:  # fmt: skip
+    rows: Ints, deltas: Floats, expansions: _Expansions, data: _Data, full_jacobian: bool, work: _Work, out: Reductions
+) -> None:
     """Sum each row's series at `deltas` from its centre, form the weighted basis and its derivatives, and reduce."""
-    _, blocks, terms, _ = convolved.shape
+    (measured, weight, footprints, powers), (spectrum, columns, shares, zeros) = data, work
+    terms = shares.shape[1]
     p, n, degrees, m = deltas.shape[1], out.beta.shape[1], powers.shape[1], measured.shape[1]
-    height = len(spectrum)
-    shares, zeros = np.zeros((height, terms), np.float32), np.zeros(blocks, np.int64)
     for index, s in enumerate(rows):
-        term_weights(series, deltas[index], shares)
-        for row in range(0, height, ROWS):
-            multiply(
-                spectrum, row * m, m, np.intp(16), shares, row * terms, terms, zeros,
-                convolved[s], np.intp(0), terms, np.bool_(False),
-            )  # fmt: skip
-        for k in range(0, m, 16):
-            store(out.projected, s * (1 + p) * m + k, load16(weight, s * m + k) * load16(measured, s * m + k))
+        term_weights(expansions.series, deltas[index], shares)
+        series, own = Banded(expansions.convolved[s], zeros), s * m
+        for row in range(0, len(spectrum), ROWS):
+            summed, factors = (
+                Strided(spectrum, row * m, m, np.intp(16)),
+                Strided(shares, row * terms, terms, np.intp(0)),
+            )
+            multiply(summed, factors, series, np.intp(0), terms, np.bool_(False))
+        for k in range(0, m, 16):  # Where `reduce` wants the weighted data.
+            store(out.projected, own * (1 + p) + k, load16(weight, own + k) * load16(measured, own + k))
         for row in range(1 + p):
             for j in range(degrees):
                 source, power, target = row * m, (footprints[s] * degrees + j) * m, (row * n + j) * m
                 for k in range(0, m, 16):
-                    store(
-                        columns,
-                        target + k,
-                        load16(weight, s * m + k) * load16(spectrum, source + k) * load16(powers, power + k),
-                    )
-        if n > degrees:  # The baseline.
+                    weighted = load16(weight, own + k) * load16(spectrum, source + k)
+                    store(columns, target + k, weighted * load16(powers, power + k))
+        if n > degrees:  # The baseline, whose derivatives stay zero.
             for k in range(0, m, 16):
-                store(columns, degrees * m + k, load16(weight, s * m + k))
+                store(columns, degrees * m + k, load16(weight, own + k))
         reduce(columns[0], columns[1:], full_jacobian, out, s)
 
 
 @kernel
-def _gain(
-    rows: Ints, mixture: Floats, reduced: Reductions, weight: Floats, powers: Floats, footprints: Ints, out: Floats
-) -> None:
+def _gain(rows: Ints, mixture: Floats, reduced: Reductions, data: _Data, out: Floats) -> None:
     """The change of the parameter per unit of each sample, times the reflectivity there."""
-    p, degrees, m = mixture.shape[1], powers.shape[1], weight.shape[1]
+    p, degrees, m = mixture.shape[1], data.powers.shape[1], data.weight.shape[1]
     for index, s in enumerate(rows):
+        slopes, powers = (s * (1 + p) + 1) * m, data.footprints[s] * degrees * m  # where the first of each starts
         for k in range(0, m, 16):
             gain = reflectivity = splat16(0.0)
             for j in range(p):
-                gain = fma(splat16(mixture[index, j]), load16(reduced.projected, (s * (1 + p) + 1 + j) * m + k), gain)
+                gain = fma(splat16(mixture[index, j]), load16(reduced.projected, slopes + j * m + k), gain)
             for j in range(degrees):
-                reflectivity = fma(
-                    splat16(reduced.beta[s, j]), load16(powers, (footprints[s] * degrees + j) * m + k), reflectivity
-                )
-            store(out, index * m + k, gain * reflectivity * load16(weight, s * m + k))
+                reflectivity = fma(splat16(reduced.beta[s, j]), load16(data.powers, powers + j * m + k), reflectivity)
+            store(out, index * m + k, gain * reflectivity * load16(data.weight, s * m + k))

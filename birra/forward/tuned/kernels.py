@@ -3,6 +3,14 @@
 The monochromatic grid is cut into eight stretches, one for each lane of a vector, and stored as (point, lane), with
 some overlap at the ends. A neighbouring point is then the next vector, so a filter slides along in registers and
 every load is aligned. Each spectrum goes through the same arithmetic whatever its neighbours are.
+
+Vector loads and stores take an array and a flat position in it. So, with the shapes given in the classes below:
+
+    point k of a monochromatic row        8 k past the row's start, and a cell (4 points) is 32 long
+    row s of optical depth d              (d ROWS + s % ROWS) size in `Work.depths`, where size is that of one row
+    derivative n of sounding s's filter   (3 s + n) TAPS in `Scene.filters`
+
+Soundings go through `multiply` in groups of `ROWS`, which is why a sounding's row in the work arrays is s % ROWS.
 """
 
 from typing import NamedTuple
@@ -24,7 +32,7 @@ KERNEL_STRIDE = 2
 class Scene(NamedTuple):
     """Soundings at one state each; arrays have a row per sounding."""
 
-    coefficients: Floats  # (job, sounding, component), padded by `ROWS` soundings
+    coefficients: Floats  # (job, sounding, component), padded by `ROWS` soundings; see `Spectra` for the jobs
     scales: Floats  # (gas), negated
     point: Ints  # the monochromatic point under the first tap of cell 0
     filters: Floats  # (derivative, tap)
@@ -33,11 +41,21 @@ class Scene(NamedTuple):
 
 
 class Spectra(NamedTuple):
-    """Monochromatic data of the band."""
+    """Monochromatic data of the band. A job adds the components of one gas to one optical depth."""
 
     components: Floats  # (block, component, 16): the components in use of all gases
-    jobs: Ints  # (job): first component, count, the optical depth that it adds to
-    sun: Floats
+    job_first: Ints  # component
+    job_count: Ints
+    job_depth: Ints  # jobs of one optical depth follow each other
+    sun: Floats  # (point, lane)
+
+
+class Run(NamedTuple):
+    """Consecutive soundings of a scene that have one footprint, and its line shapes."""
+
+    first: int
+    last: int  # not included
+    operator: Operator
 
 
 class Work(NamedTuple):
@@ -46,70 +64,70 @@ class Work(NamedTuple):
     lanes: Floats  # (2, cell, lane), with 3 cells before the first
     cells: Floats  # (term, cell)
     wide: Floats  # (term, wide cell)
-    zeros: Ints
+    zeros: Ints  # `Banded.starts` for a matrix whose blocks all take the same columns
+
+
+class Strided(NamedTuple):
+    """Part of an array by flat positions: row r of block b starts at first + r * per_row + b * per_block."""
+
+    values: Floats
+    first: Index
+    per_row: Index
+    per_block: Index
 
 
 @subroutine
-def multiply(
-    out: Floats, at: Index, out_row: Index, out_block: Index,
-    left: Floats, first: Index, left_row: Index, starts: Ints,
-    right: Floats, first_tap: Index, taps: Index, add: Switch,
-) -> None:  # fmt: skip
-    """Four rows of `left`, each from a block's start on, times each block (tap, 16) of `right`.
-
-    `at` and `first` are flat positions in `out` and `left`; the `_row` and `_block` arguments are their strides.
-    """
-    for block in range(len(right)):
-        o, x, y = at + block * out_block, first + starts[block], (block * right.shape[1] + first_tap) * 16
-        o1, o2, o3 = o + out_row, o + 2 * out_row, o + 3 * out_row
+def multiply(out: Strided, left: Strided, right: Banded, first_tap: Index, taps: Index, add: Switch) -> None:
+    """Set or add to `out`: four rows of `left`, from each block's start on, times some of its taps (tap, 16)."""
+    target, rows, matrix, row = out.values, left.values, right.values, left.per_row
+    for block in range(len(matrix)):
+        x, y = left.first + block * left.per_block + right.starts[block], (block * matrix.shape[1] + first_tap) * 16
+        o0 = out.first + block * out.per_block
+        o1, o2, o3 = o0 + out.per_row, o0 + 2 * out.per_row, o0 + 3 * out.per_row
         a0 = a1 = a2 = a3 = splat16(0.0)
         if add:
-            a0, a1, a2, a3 = load16(out, o), load16(out, o1), load16(out, o2), load16(out, o3)
+            a0, a1, a2, a3 = load16(target, o0), load16(target, o1), load16(target, o2), load16(target, o3)
         for tap in range(taps):
-            column = load16(right, y + 16 * tap)
-            a0 = fma(broadcast16(left, x + tap), column, a0)
-            a1 = fma(broadcast16(left, x + tap + left_row), column, a1)
-            a2 = fma(broadcast16(left, x + tap + 2 * left_row), column, a2)
-            a3 = fma(broadcast16(left, x + tap + 3 * left_row), column, a3)
-        for place, sums in ((o, a0), (o1, a1), (o2, a2), (o3, a3)):
-            store(out, place, sums)
+            column = load16(matrix, y + 16 * tap)
+            a0 = fma(broadcast16(rows, x + tap), column, a0)
+            a1 = fma(broadcast16(rows, x + tap + row), column, a1)
+            a2 = fma(broadcast16(rows, x + tap + 2 * row), column, a2)
+            a3 = fma(broadcast16(rows, x + tap + 3 * row), column, a3)
+        for place, sums in ((o0, a0), (o1, a1), (o2, a2), (o3, a3)):
+            store(target, place, sums)
 
 
 @subroutine
 def _optical_depths(scene: Scene, spectra: Spectra, work: Work, group: Index, stride: Index) -> None:
     """For four soundings, at the points that their displacements bring under the cells."""
     _, soundings, width = scene.coefficients.shape
-    size, jobs, points = work.light[0].size, spectra.jobs, scene.point[group : group + ROWS]
-    # With the array methods for min and max, loading this kernel would import scipy.linalg.
+    size, depth, points = work.light[0].size, spectra.job_depth, scene.point[group : group + ROWS]
+    # In blocks of two points. With the array methods for min and max, loading this kernel would import scipy.linalg.
     first, last = min(points) // (2 * stride), (max(points) + 4 * work.lanes.shape[1]) // (2 * stride) + 1
-    for job in range(len(jobs)):
-        add = job > 0 and jobs[job, 2] == jobs[job - 1, 2]
-        multiply(
-            work.depths, jobs[job, 2] * ROWS * size + 16 * first, size, np.intp(16),
-            scene.coefficients, (job * soundings + group) * width, width, work.zeros,
-            spectra.components[first:last], jobs[job, 0], jobs[job, 1], add,
-        )  # fmt: skip
+    components = Banded(spectra.components[first:last], work.zeros)
+    for job in range(len(depth)):
+        out = Strided(work.depths, depth[job] * ROWS * size + 16 * first, size, np.intp(16))
+        coefficients = Strided(scene.coefficients, (job * soundings + group) * width, width, np.intp(0))
+        add = job > 0 and depth[job] == depth[job - 1]
+        multiply(out, coefficients, components, spectra.job_first[job], spectra.job_count[job], add)
 
 
 @subroutine
 def _transmit(scene: Scene, sun: Floats, work: Work, s: Index, stride: Index, at: Index) -> None:
     """Sun times transmittance under the cells of one sounding, at every `stride`-th point, into `light` from `at`."""
-    light, depths, weights, size, gases = (
-        work.light,
-        work.depths,
-        scene.sun_weights,
-        work.light[0].size,
-        scene.scales.shape[1],
-    )
+    light, depths, weights = work.light, work.depths, scene.sun_weights
+    size, gases = light[0].size, scene.scales.shape[1]
     first, count = -(-scene.point[s] // stride), 32 * work.lanes.shape[1] // stride
+    # Where the first point stands in the first gas's optical depth, in the Sun and in `light`.
     here, solar, at = s % ROWS * size + 8 * first, 8 * (first * stride + scene.sun_point[s]), at + 8 * first
     # The last two gases are added in the loop that takes the exponential; any others before it.
     for gas in range(gases - 2):
         scale, depth = broadcast(scene.scales, s * gases + gas), here + gas * ROWS * size
         for k in range(0, count, 8):
             store(light, at + k, fma(scale, load(depths, depth + k), load(light, at + k) if gas else splat(0.0)))
-    a, b = broadcast(scene.scales, (s + 1) * gases - 2), broadcast(scene.scales, (s + 1) * gases - 1)
-    depth_a, depth_b = here + (gases - 2) * ROWS * size, here + (gases - 1) * ROWS * size
+    a = broadcast(scene.scales, (s + 1) * gases - 2) if gases > 1 else splat(0.0)
+    b = broadcast(scene.scales, (s + 1) * gases - 1)
+    depth_a, depth_b = here + max(gases - 2, 0) * ROWS * size, here + (gases - 1) * ROWS * size
     for k in range(0, count, 8):
         depth = fma(a, load(depths, depth_a + k), b * load(depths, depth_b + k))
         store(light, at + k, exp(depth + load(light, at + k) if gases > 2 else depth))
@@ -126,10 +144,12 @@ def _filter_pair(scene: Scene, series: Series, work: Work, s: int, pair: int) ->
     """Two terms on the cells, by lane. A point falls under the filters of four cells, whose sums move along."""
     light, depths, out, filters, size = work.light, work.depths, work.lanes, scene.filters, work.light[0].size
     count, point = out.shape[1], 8 * scene.point[s]
+    # Where the two filters start, and the three optical depths; one that is absent comes out negative.
     u, v = (3 * s + series.pair_filters[pair, 0]) * TAPS, (3 * s + series.pair_filters[pair, 1]) * TAPS
     a = (series.pair_depths[pair, 0] * ROWS + s % ROWS) * size
     b = (series.pair_depths[pair, 1] * ROWS + s % ROWS) * size
     c = (series.pair_depths[pair, 2] * ROWS + s % ROWS) * size
+    # x and y are the running sums of the first and second term, for this cell and the three before it.
     x1 = x2 = x3 = y1 = y2 = y3 = splat(0.0)
     for cell in range(count):
         x0 = y0 = splat(0.0)
@@ -152,32 +172,23 @@ def _filter_pair(scene: Scene, series: Series, work: Work, s: int, pair: int) ->
 
 
 @subroutine
-def _exchange(
-    out: Floats,
-    at: Index,
-    out_row: Index,
-    out_step: Index,
-    source: Floats,
-    x: Index,
-    row: Index,
-    step: Index,
-    count: Index,
-) -> None:
-    """Transpose `count` squares of 8 by 8 values; rows and squares have their own strides on either side."""
-    for _ in range(count):
+def _exchange(out: Strided, source: Strided, blocks: Index) -> None:
+    """Transpose blocks of 8 by 8 values."""
+    target, values, row, out_row = out.values, source.values, source.per_row, out.per_row
+    for block in range(blocks):
+        at, x = out.first + block * out.per_block, source.first + block * source.per_block
         square = transpose((
-            load(source, x), load(source, x + row), load(source, x + 2 * row), load(source, x + 3 * row),
-            load(source, x + 4 * row), load(source, x + 5 * row), load(source, x + 6 * row), load(source, x + 7 * row),
+            load(values, x), load(values, x + row), load(values, x + 2 * row), load(values, x + 3 * row),
+            load(values, x + 4 * row), load(values, x + 5 * row), load(values, x + 6 * row), load(values, x + 7 * row),
         ))  # fmt: skip
-        store(out, at, square[0])
-        store(out, at + out_row, square[1])
-        store(out, at + 2 * out_row, square[2])
-        store(out, at + 3 * out_row, square[3])
-        store(out, at + 4 * out_row, square[4])
-        store(out, at + 5 * out_row, square[5])
-        store(out, at + 6 * out_row, square[6])
-        store(out, at + 7 * out_row, square[7])
-        at, x = at + out_step, x + step
+        store(target, at, square[0])
+        store(target, at + out_row, square[1])
+        store(target, at + 2 * out_row, square[2])
+        store(target, at + 3 * out_row, square[3])
+        store(target, at + 4 * out_row, square[4])
+        store(target, at + 5 * out_row, square[5])
+        store(target, at + 6 * out_row, square[6])
+        store(target, at + 7 * out_row, square[7])
 
 
 @subroutine
@@ -190,9 +201,8 @@ def _cells(scene: Scene, sun: Floats, series: Series, work: Work, s: int) -> Non
         _filter_pair(scene, series, work, s, pair)
         for half in range(2):
             term, first = series.pairs[pair, half], 8 * (half * work.lanes.shape[1] + 3)
-            _exchange(
-                cells, term * count, per_lane, np.intp(8), work.lanes, first, np.intp(8), np.intp(64), per_lane // 8
-            )
+            by_lane = Strided(work.lanes, first, np.intp(8), np.intp(64))
+            _exchange(Strided(cells, term * count, per_lane, np.intp(8)), by_lane, per_lane // 8)
             for k in range(per_lane - 2):
                 x = term * count + 8 * k
                 wide[term, k] = total(fma(h0, load(cells, x), fma(h1, load(cells, x + 8), h2 * load(cells, x + 16))))
@@ -200,27 +210,23 @@ def _cells(scene: Scene, sun: Floats, series: Series, work: Work, s: int) -> Non
 
 @subroutine
 def _convolve(out: Floats, row: Index, source: Floats, matrix: Banded, add: Switch) -> None:
+    """Set or add to `out[row]` (block, term, 16): `source` (term, cell) times the matrix."""
     _, blocks, terms, _ = out.shape
     for term in range(0, terms, ROWS):
-        multiply(
-            out, (row * blocks * terms + term) * 16, np.intp(16), terms * 16,
-            source, term * source.shape[1], source.shape[1], matrix.starts,
-            matrix.values, np.intp(0), matrix.values.shape[1], add,
-        )  # fmt: skip
+        samples = Strided(out, (row * blocks * terms + term) * 16, np.intp(16), terms * 16)
+        cells = Strided(source, term * source.shape[1], source.shape[1], np.intp(0))
+        multiply(samples, cells, matrix, np.intp(0), matrix.values.shape[1], add)
 
 
 @kernel
-def expand(
-    scene: Scene, first: int, last: int, spectra: Spectra, series: Series, operator: Operator, work: Work,
-    rows: Ints, out: Floats,
-) -> None:  # fmt: skip
-    """Convolve the series of soundings `first` to `last`, of one footprint, into `out[rows]` (block, term, 16)."""
-    for s in range(first, last):
-        if s == first or s % ROWS == 0:
+def expand(scene: Scene, spectra: Spectra, series: Series, run: Run, work: Work, rows: Ints, out: Floats) -> None:
+    """Convolve the series of a run's soundings into `out[rows]` (block, term, 16)."""
+    for s in range(run.first, run.last):
+        if s == run.first or s % ROWS == 0:
             _optical_depths(scene, spectra, work, s - s % ROWS, np.intp(1))
         _cells(scene, spectra.sun, series, work, s)
-        _convolve(out, rows[s], work.cells, operator.core, np.bool_(False))
-        _convolve(out, rows[s], work.wide, operator.wings, np.bool_(True))
+        _convolve(out, rows[s], work.cells, run.operator.core, np.bool_(False))
+        _convolve(out, rows[s], work.wide, run.operator.wings, np.bool_(True))
 
 
 @subroutine
@@ -239,38 +245,41 @@ def _add_transposed(out: Floats, at: Index, matrix: Banded, gain: Floats, s: Ind
 
 
 @subroutine
-def _spread(transposed: Operator, gain: Floats, s: int, cells: Floats, wide: Floats, lanes: Floats) -> None:
+def _spread(transposed: Operator, gain: Floats, s: int, work: Work) -> None:
     """Take a gain from the samples back to the cells, by lane."""
-    per_lane = lanes.shape[1] - 3
-    cells[:] = 0
-    wide[:] = 0
+    # The rows of the first term, with room to spill over into the others, of which there are at least three.
+    cells, wide, lanes, per_lane = work.cells, work.wide, work.lanes, work.lanes.shape[1] - 3
+    for k in range(0, 8 * per_lane + 16, 8):
+        store(cells, k, splat(0.0))
+    for k in range(0, per_lane + 24, 8):
+        store(wide, k, splat(0.0))
     _add_transposed(cells, np.intp(0), transposed.core, gain, s)
     _add_transposed(wide, np.intp(2), transposed.wings, gain, s)
     h0, h1, h2 = load(WIDE_FILTER, 0), load(WIDE_FILTER, 8), load(WIDE_FILTER, 16)
     for k in range(per_lane):
         value = fma(h1, broadcast(wide, k + 1), fma(h2, broadcast(wide, k), load(cells, 8 * k)))
         store(cells, 8 * k, fma(h0, broadcast(wide, k + 2), value))
-    _exchange(lanes, np.intp(0), np.intp(8), np.intp(64), cells, np.intp(0), per_lane, np.intp(8), per_lane // 8)
+    in_order = Strided(cells, np.intp(0), per_lane, np.intp(8))
+    _exchange(Strided(lanes, np.intp(0), np.intp(8), np.intp(64)), in_order, per_lane // 8)
     lanes[0, per_lane:] = 0
 
 
 @kernel
 def respond(
-    scene: Scene, first: int, last: int, spectra: Spectra, transposed: Operator, work: Work,
-    gain: Floats, layer_components: Floats, out: Floats,
-) -> None:  # fmt: skip
-    """For soundings of one footprint, gain . ILS(radiance * component) for each component (1, point and lane, 16)."""
+    scene: Scene, spectra: Spectra, run: Run, work: Work, gain: Floats, components: Floats, out: Floats
+) -> None:
+    """gain . ILS(radiance * component) for each of `components` (1, point and lane, 16); the operator is transposed."""
     light, lanes, size, width = work.light, work.lanes, work.light[0].size, out.shape[1]
-    cells, wide = np.empty(work.cells.shape[1] + 16, np.float32), np.empty(lanes.shape[1] + 16, np.float32)
-    for s in range(first, last):
+    for s in range(run.first, run.last):
         row = s % ROWS
-        if s == first or row == 0:
+        if s == run.first or row == 0:
             _optical_depths(scene, spectra, work, s - row, np.intp(KERNEL_STRIDE))
-        _spread(transposed, gain, s, cells, wide, lanes)
+        _spread(run.operator, gain, s, work)
         _transmit(scene, spectra.sun, work, s, np.intp(KERNEL_STRIDE), row * size)
         start = -(-scene.point[s] // KERNEL_STRIDE)
         light[row, :start] = 0
         light[row, start + 4 // KERNEL_STRIDE * lanes.shape[1] :] = 0
+        # The cell filter, transposed: each point in use gathers from the four cells that it lies under.
         for phase in range(4 // KERNEL_STRIDE):
             tap = 3 * s * TAPS + (start + phase) * KERNEL_STRIDE - scene.point[s]
             w0, w1 = broadcast(scene.filters, tap), broadcast(scene.filters, tap + 4)
@@ -280,9 +289,8 @@ def respond(
                 c0, k = load(lanes, 8 * cell), row * size + 8 * (start + phase + 4 // KERNEL_STRIDE * cell)
                 store(light, k, (fma(w0, c0, w1 * c1) + fma(w2, c2, w3 * c3)) * load(light, k))
                 c1, c2, c3 = c0, c1, c2
-        if s + 1 == last or row + 1 == ROWS:
+        if s + 1 == run.last or row + 1 == ROWS:
             # Rows of the group that belong to the footprint before are still in `light`, and give the same again.
-            multiply(
-                out, (s - row) * width, width, np.intp(16), light, np.intp(0), size, work.zeros,
-                layer_components, np.intp(0), size, np.bool_(False),
-            )  # fmt: skip
+            group = Strided(out, (s - row) * width, width, np.intp(16))
+            weighted = Strided(light, np.intp(0), size, np.intp(0))
+            multiply(group, weighted, Banded(components, work.zeros), np.intp(0), size, np.bool_(False))

@@ -60,10 +60,15 @@ class Components:
         return np.asarray(coefficients[:, : round_up(most, _RANK_STEP if most <= _FIRST else _HIGH_RANK_STEP)])
 
 
-@kernel
 def _truncate(coefficients: Floats, allowed: float) -> Ints:
     """Zero the last of each row, as far as their sum of squares is allowed; return how many each row keeps."""
     ranks = np.empty(len(coefficients), np.int64)
+    _zero_tails(coefficients, allowed, ranks)
+    return ranks
+
+
+@kernel
+def _zero_tails(coefficients: Floats, allowed: float, ranks: Ints) -> None:
     for index, row in enumerate(coefficients):
         rank, left_out = len(row), 0.0
         # However little of a gas there is, its scale needs a slope: the first components always stay.
@@ -72,7 +77,6 @@ def _truncate(coefficients: Floats, allowed: float) -> Ints:
             left_out += row[rank] ** 2
             row[rank] = 0
         ranks[index] = rank
-    return ranks
 
 
 def components(band: Band) -> tuple[list[Components], Components]:

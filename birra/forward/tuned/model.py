@@ -4,7 +4,7 @@ import functools
 import itertools
 import math
 from collections.abc import Callable, Iterable, Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -38,6 +38,15 @@ _LAGRANGE = np.linalg.inv(np.vander([-1.0, 0, 1, 2], increasing=True))
 
 class TooSharpError(Exception):
     """The line shapes are too narrow or too ragged for the splines on this grid."""
+
+
+class _Job(NamedTuple):
+    """Adding one gas's table, with these weights (sounding, row), to one optical depth."""
+
+    gas: int
+    depth: int
+    weights: Floats
+    tolerance: float
 
 
 class TunedBand:
@@ -86,8 +95,8 @@ class TunedBand:
         rows = rows[order]
         scene, spectra = self._scene(paths, geometry, rows, alpha[order], _DEPTH_TOLERANCES, 1)
         work = self._work(1)
-        for footprint, first, last in _runs(geometry.footprint[rows]):
-            kernels.expand(scene, first, last, spectra, self.series, self._operators[footprint], work, rows, out)
+        for run in _runs(geometry.footprint[rows], self._operators):
+            kernels.expand(scene, spectra, self.series, run, work, rows, out)
 
     def spectrum(self, paths: Paths, geometry: Geometry, alpha: Floats) -> Floats:
         """The radiance (sounding, sample) over a white ground, in units of `Band.illumination`."""
@@ -104,9 +113,8 @@ class TunedBand:
         scene, spectra = self._scene(paths, geometry, rows, alpha, _KERNEL_TOLERANCES, kernels.KERNEL_STRIDE)
         out = np.empty((len(rows) + kernels.ROWS, low_rank.LAYER_COMPONENTS), np.float32)
         work = self._work(kernels.KERNEL_STRIDE)
-        for footprint, first, last in _runs(geometry.footprint[rows]):
-            operator = self._transposed[footprint]
-            kernels.respond(scene, first, last, spectra, operator, work, gain, self._layer_spectra, out)
+        for run in _runs(geometry.footprint[rows], self._transposed):
+            kernels.respond(scene, spectra, run, work, gain, self._layer_spectra, out)
         per_weight = -out[: len(rows)] @ self._layer_components.projection.T
         return paths.per_layer(0, rows, self.roles.offset_k(alpha), per_weight)
 
@@ -119,17 +127,16 @@ class TunedBand:
             self.roles.shift_cm1(alpha),
             self.roles.offset_k(alpha),
         )
-        # Each job adds the components of one gas to one optical depth; temperature's is the sum over the gases.
-        jobs = [(gas, gas, paths.weights(gas, rows, offset_k), tolerances[gas > 0]) for gas in gases]
-        if self.roles.temperature is not None:
+        jobs = [_Job(gas, gas, paths.weights(gas, rows, offset_k), tolerances[gas > 0]) for gas in gases]
+        if self.roles.temperature is not None:  # Its optical depth comes after the gases', and is a sum over them.
             slopes = [paths.weights(gas, rows, offset_k, per_kelvin=True) * scales[:, [gas]] for gas in gases]
-            jobs += [(gas, len(gases), slopes[gas], tolerances[1] / 10) for gas in gases]
-        projected = [(gas, self._components[gas].project(weights, allowed)) for gas, _, weights, allowed in jobs]
+            jobs += [_Job(gas, len(gases), slopes[gas], tolerances[1] / 10) for gas in gases]
+        projected = [(job.gas, self._components[job.gas].project(job.weights, job.tolerance)) for job in jobs]
         ranks = [max(values.shape[1] for of, values in projected if of == gas) for gas in gases]
         coefficients = np.zeros((len(jobs), len(rows) + kernels.ROWS, max(ranks)), np.float32)
-        for job, (_, values) in enumerate(projected):
-            coefficients[job, : len(rows), : values.shape[1]] = values
-        table = np.array([(sum(ranks[:gas]), ranks[gas], depth) for gas, depth, _, _ in jobs])
+        for index, (_, values) in enumerate(projected):
+            coefficients[index, : len(rows), : values.shape[1]] = values
+        first, count, depth = np.array([(sum(ranks[: job.gas]), ranks[job.gas], job.depth) for job in jobs]).T.copy()
 
         whole, fraction = np.divmod(band.displacement(geometry.doppler[rows], shift_cm1) / step, 1)
         steps_per_cm1 = -1 / (band.channel.centre_cm1 * step)
@@ -142,7 +149,7 @@ class TunedBand:
             sun_point=sun_whole.astype(np.int64) - 1,
             sun_weights=(np.vander(sun_fraction, 4, increasing=True) @ _LAGRANGE).astype(np.float32),
         )
-        return scene, kernels.Spectra(self._packed(stride, *ranks), table, self._sun)
+        return scene, kernels.Spectra(self._packed(stride, *ranks), first, count, depth, self._sun)
 
     def _pack(self, stride: int, *ranks: int) -> Floats:
         spectra = np.vstack([gas.spectra[:rank] for gas, rank in zip(self._components, ranks, strict=True)])
@@ -166,8 +173,8 @@ def _transpose(matrix: Banded) -> Banded:
     return Banded(aligned_copy(padded.swapaxes(1, 2)), matrix.starts)
 
 
-def _runs(footprints: Ints) -> Iterator[tuple[int, int, int]]:
-    """Each footprint of a sorted array, with its first and past-the-end position."""
+def _runs(footprints: Ints, operators: list[Operator]) -> Iterator[kernels.Run]:
+    """One for each footprint of a sorted array."""
     edges = [0, *(np.flatnonzero(np.diff(footprints)) + 1).tolist(), len(footprints)]
     for first, last in itertools.pairwise(edges):
-        yield int(footprints[first]), first, last
+        yield kernels.Run(first, last, operators[footprints[first]])

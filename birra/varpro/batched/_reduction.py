@@ -24,7 +24,7 @@ _MOST_INFLATION = 1e6
 
 
 class Reductions(NamedTuple):
-    """Arrays with one row per dataset."""
+    """Arrays with one row per dataset, and room for `reduce` to work in."""
 
     beta: Floats  # (n)
     cost: Floats
@@ -32,13 +32,17 @@ class Reductions(NamedTuple):
     information: Floats  # (p, p): S
     curvature: Floats  # (p, p): B^T V B
     projected: Floats  # (1 + p, m) float32: the residual, then P A
+    small: Floats  # (n + p + 1, n) in all
+    factors: Floats  # (n) in all, float32
 
     @classmethod
     def around(cls, projected: Floats, n: int) -> Self:
         count, p = len(projected), projected.shape[1] - 1
         shapes = ((n,), (), (p,), (p, p), (p, p))
         beta, cost, gradient, information, curvature = (np.zeros((count, *shape)) for shape in shapes)
-        return cls(beta, cost, gradient, information, curvature, projected)
+        return cls(
+            beta, cost, gradient, information, curvature, projected, np.zeros((n + p + 1, n)), np.zeros(n, np.float32)
+        )
 
 
 @subroutine
@@ -84,17 +88,22 @@ def _invert(matrix: Floats) -> bool:
     return True
 
 
-@kernel
-def inverses(information: Floats) -> Floats:
+def inverses(matrices: Floats) -> Floats:
     """Of many small normal matrices (fit, p, p), without LAPACK's overhead on each; NaN for a singular one."""
-    result = information.copy()
-    for fit in range(len(result)):
+    result = matrices.copy()
+    _invert_each(result, matrices)
+    return result
+
+
+@kernel
+def _invert_each(result: Floats, matrices: Floats) -> None:
+    count, p, _ = result.shape
+    for fit in range(count):
         sound = _invert(result[fit])
-        for k in range(result.shape[1]):
-            sound = sound and result[fit, k, k] * information[fit, k, k] < _MOST_INFLATION
+        for k in range(p):
+            sound = sound and result[fit, k, k] * matrices[fit, k, k] < _MOST_INFLATION
         if not sound:
             result[fit] = np.nan
-    return result
 
 
 @subroutine
@@ -117,7 +126,7 @@ def reduce(phi: Floats, dphi: Floats, full_jacobian: bool, out: Reductions, row:
     p, n, m = dphi.shape
     # Vector loads take flat positions. The residual starts at `first`, and slope k comes (1 + k) m after it.
     work, first = out.projected, row * (1 + p) * m
-    small, factors = np.empty((n + p + 1, n)), np.empty(n, np.float32)
+    small, factors = out.small, out.factors
     inverse, b, products = small[:n], small[n : n + p], small[n + p]
     for i in range(n):
         for j in range(i + 1):
