@@ -69,13 +69,14 @@ class Paths:
 
     def per_layer(self, gas: int, rows: Ints, offset_k: Floats, per_weight: Floats) -> Floats:
         """Turn derivatives with respect to the weights into ones with respect to each layer's mole fraction."""
-        series = self._series
+        series, count = self._series, len(self._paths[gas])
+        own = slice(None) if np.array_equal(rows, np.arange(count)) else rows  # A slice copies nothing.
         if offset_k.any():
             per_weight = per_weight.reshape(len(rows), -1, TEMPERATURE_K.terms) @ _warming(offset_k)
         per_weight = per_weight.reshape(len(rows), PRESSURE_PA.terms, -1).astype(series.pressure.dtype, copy=False)
-        by_pressure = per_weight @ series.state[rows, : self._states[gas]]
-        per_column = np.einsum("spl,spl->sl", by_pressure, series.pressure[rows])
-        return np.asarray(per_column * self._paths[gas][rows] * series.layers.dry_column[rows])
+        by_pressure = per_weight @ series.state[own, : self._states[gas]]
+        per_column = np.einsum("spl,spl->sl", by_pressure, series.pressure[own])
+        return np.asarray(per_column * self._paths[gas][own] * series.layers.dry_column[own])
 
 
 def _warming(offset_k: Floats) -> Floats:

@@ -90,7 +90,8 @@ class TunedSolver:
         order = np.argsort(problem.geometry.footprint[rows], kind="stable")
         gain = model.gain_storage(len(rows))
         _gain(rows[order], mixture[order], problem.reductions, self._data[band], gain)
-        return model.response(problem.paths, problem.geometry, rows[order], alpha[order], gain)[np.argsort(order)]
+        per_weight = model.response(problem.paths, problem.geometry, rows[order], alpha[order], gain)[np.argsort(order)]
+        return problem.paths.per_layer(0, rows, model.roles.offset_k(alpha), per_weight)
 
 
 def _work(model: TunedBand) -> _Work:

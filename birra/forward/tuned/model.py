@@ -105,7 +105,7 @@ class TunedBand:
         return out[:, :, 0].reshape(len(alpha), -1)[:, : self.band.channel.size].copy()
 
     def response(self, paths: Paths, geometry: Geometry, rows: Ints, alpha: Floats, gain: Floats) -> Floats:
-        """The derivative of gain . L with respect to the first absorber's mole fraction in each layer, for each row.
+        """The derivative of gain . L with respect to the first absorber's table weights, for each row.
 
         `gain` (row, padded sample) already holds the reflectivity, and `rows` come in order of footprint. This
         takes one transposed convolution, where the derivatives themselves would take one for each layer.
@@ -115,8 +115,7 @@ class TunedBand:
         work = self._work(kernels.KERNEL_STRIDE)
         for run in _runs(geometry.footprint[rows], self._transposed):
             kernels.respond(scene, spectra, run, work, gain, self._layer_spectra, out)
-        per_weight = -out[: len(rows)] @ self._layer_components.projection.T
-        return paths.per_layer(0, rows, self.roles.offset_k(alpha), per_weight)
+        return np.asarray(-out[: len(rows)] @ self._layer_components.projection.T)
 
     def _scene(
         self, paths: Paths, geometry: Geometry, rows: Ints, alpha: Floats, tolerances: tuple[float, float], stride: int
