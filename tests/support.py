@@ -1,6 +1,9 @@
 """Helpers that several test files share."""
 
 import csv
+import re
+import shutil
+import subprocess
 import sys
 import time
 from dataclasses import replace
@@ -16,6 +19,34 @@ from birra.spectroscopy.sources import Spectroscopy
 ROOT = Path(__file__).parent.parent
 BANDS = ("weak_co2", "strong_co2")
 COMMAND = (sys.executable, "-m", "birra")
+
+
+def blocks(page, language):
+    """The code of a page of the docs."""
+    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(encoding="utf-8"), re.DOTALL | re.MULTILINE)
+
+
+class Fork:
+    """A copy of the package to change, as a developer would. Commands that run in its folder use it."""
+
+    def __init__(self, folder):
+        self.folder = folder
+        shutil.copytree(ROOT / "birra", folder / "birra", ignore=shutil.ignore_patterns("__pycache__"))
+
+    def add(self, name, text):
+        (self.folder / name).parent.mkdir(exist_ok=True)
+        with (self.folder / name).open("x", encoding="utf-8") as file:
+            file.write(text)
+
+    def edit(self, name, pattern, replacement):
+        text, count = re.subn(
+            pattern, replacement, (self.folder / name).read_text(encoding="utf-8"), flags=re.MULTILINE
+        )
+        assert count == 1
+        (self.folder / name).write_text(text, encoding="utf-8")
+
+    def birra(self, *arguments):
+        return subprocess.run([*COMMAND, *map(str, arguments)], cwd=self.folder, capture_output=True, text=True)
 
 
 def make_granule(folder, spectroscopy=None, alter=lambda scene: scene, headers=None, **scenario):

@@ -6,7 +6,7 @@ import shutil
 from pathlib import Path
 
 import pytest
-from support import BANDS, ROOT
+from support import BANDS, ROOT, blocks
 
 import birra
 from birra.forward.unknowns import OPTIONAL
@@ -15,10 +15,6 @@ from birra.pipeline.resolve import resolve
 from birra.retrieval.flags import FitStatus, Quality, SoundingStatus
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-
-
-def blocks(page, language):
-    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(encoding="utf-8"), re.DOTALL | re.MULTILINE)
 
 
 def commands(page):

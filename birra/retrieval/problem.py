@@ -57,7 +57,7 @@ class Problem:
         """That of each sounding's weighted residuals, which a prior is weighed against. Without a prior any will do."""
         if self.weighted or self.state.prior is None:
             return np.ones(len(self))
-        return np.asarray(np.mean([band.spectra.noise_variance() for band in self.bands], axis=0))
+        return np.asarray(sum(band.spectra.noise_cost() for band in self.bands) / self.samples().sum(axis=1))
 
     def samples(self) -> Ints:
         """How many are in use (sounding, band)."""

@@ -57,9 +57,9 @@ class Spectra:
         _prepare(source, illumination / RADIANCE_UNIT, weighted, arrays, samples, snr)
         return cls(illumination, arrays[0], arrays[1], arrays[2], samples, snr)
 
-    def noise_variance(self) -> Floats:
-        """The mean over each spectrum's samples of the variance that noise gives a weighted residual."""
-        return np.asarray(np.nansum(np.square(self.weight / self.inverse_noise), axis=1) / self.samples)
+    def noise_cost(self) -> Floats:
+        """The sum of squared weighted residuals that noise alone would give each spectrum."""
+        return np.asarray(np.nansum(np.square(self.weight / self.inverse_noise), axis=1))
 
     def sums(self, projected: Floats, rows: Ints) -> Sums:
         """With the residuals of `Reductions.projected`; NaN for other rows."""

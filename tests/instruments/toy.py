@@ -1,0 +1,117 @@
+"""A made-up instrument with one footprint, a methane band and a CO2 band, and no companions.
+
+Its files hold `toy/sounding_id` (frame), and `toy/radiance_BAND` (frame, sample) for each band.
+"""
+
+import numpy as np
+
+from birra._support.errors import refuse
+from birra._support.hdf5 import Hdf5File
+from birra.observation.block import Soundings
+from birra.observation.channel import Channel
+from birra.observation.geometry import Geometry
+from birra.observation.instrument import Window
+from birra.observation.kinds import GRANULE_ROLE, Kind
+from birra.observation.origin import Origin
+from birra.spectroscopy.gases import CO2, H2O, Gas
+
+CH4 = Gas("ch4", 6, 1.8e-6, prior=lambda unix_time_s, pressure_pa: np.full(pressure_pa.shape, 1.8e-6))
+SAMPLES = 200
+FIRST_UM = {"methane": 1.6440, "carbon": 1.6020}
+
+
+class ToyGranule:
+    frames_per_chunk = 1
+
+    def __init__(self, path):
+        self.path, self._file = path, Hdf5File(path)
+        self.ids, self.origin = self._file.need("toy/sounding_id")[()][:, None], Origin.of(self._file)
+
+    def attach(self, companions):
+        pass
+
+    def doubts(self, surface):
+        return []
+
+    def channel(self, window):
+        first, last = window.samples
+        wavelength_um = FIRST_UM[window.name] + 4e-5 * np.arange(first - 1, last)[None]
+        one = np.ones_like(wavelength_um)
+        offset_um = one[..., None] * np.linspace(-3e-4, 3e-4, 121)
+        line_shapes = offset_um, np.exp(-0.5 * (offset_um / 4.5e-5) ** 2), window.ils_cut_um
+        return Channel(
+            window.name, slice(first - 1, last), wavelength_um, *line_shapes, one > 0, 1e14 * one, 1e32 * one
+        )
+
+    def gaps(self, frames):
+        return np.zeros(0, int)
+
+    def soundings(self, frames):
+        ids = self.ids[frames].ravel()
+        one, footprint = np.ones(len(ids)), np.zeros(len(ids), int)
+        geometry = Geometry(footprint, 40 * one, 10 * one, one, one, 0 * one, 0 * one)
+        return Soundings(
+            id=ids,
+            footprint=footprint,
+            flagged=one < 0,
+            unix_time_s=1.5e9 + ids,
+            latitude_deg=45 * one,
+            longitude_deg=8 * one,
+            altitude_m=100 * one,
+            solar_zenith_deg=geometry.solar_zenith_deg,
+            view_zenith_deg=geometry.view_zenith_deg,
+            solar_azimuth_deg=180 * one,
+            view_azimuth_deg=0 * one,
+            land_percent=100 * one,
+            geometry=dict.fromkeys(FIRST_UM, geometry),
+        )
+
+    def clear(self, frames):
+        return np.ones(self.ids[frames].size, bool)
+
+    def profiles(self, frames):
+        return None
+
+    def mole_fraction(self, gas, frames):
+        return None
+
+    def radiance(self, channel, frames, wanted):
+        return self._file.need(f"toy/radiance_{channel.name}").read(frames, channel.samples)
+
+    def close(self):
+        self._file.close()
+
+
+class Toy:
+    name = family = "Toy"
+    footprints = 1
+    windows = (
+        Window("methane", (CH4, H2O, CO2), SAMPLES, (6020, 6110), 3e-4, samples=(1, SAMPLES)),
+        Window("carbon", (CO2, H2O), SAMPLES, (6180, 6270), 3e-4, samples=(1, SAMPLES)),
+    )
+    kinds = (Kind(GRANULE_ROLE, "toy granule", ("toy/",), "the L1B argument"),)
+    id_pattern = r"\d{6}"
+
+    def recognizes(self, file):
+        return self.kinds[0].fits(file)
+
+    def parse_name(self, path):
+        return None
+
+    def open(self, path, windows):
+        return ToyGranule(path)
+
+    def find_companions(self, granule, kind, candidates):
+        return []
+
+    def missing(self, granule, kind, place):
+        return refuse(granule, f"there is no {kind.title} in {place}", "Put one there")
+
+    def describe(self, path, kind):
+        return {"instrument": self.name}
+
+    def results(self, file):
+        return None
+
+
+TOY = Toy()
