@@ -101,7 +101,7 @@ class Config(Recipe):
     sounding_ids: Annotated[_Strict | tuple[int, ...], BeforeValidator(_id_list)] | None = None
     frames: Annotated[tuple[_Index, _Index | None], BeforeValidator(_frames), AfterValidator(_some_frames)] = (0, None)
     workers: Annotated[Count, Field(ge=1, le=MAX_WORKERS)] | None = None
-    block_frames: Annotated[Count, Field(ge=1, le=1024)] = 64
+    block_frames: Annotated[Count, Field(ge=1, le=1024)] = 128
     overwrite: bool = False
 
     @property
