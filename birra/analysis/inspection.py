@@ -18,8 +18,9 @@ def inspect(path: Path) -> dict[str, str]:
         instrument, kind = registry.identify(file)
     if kind is None:
         families = " or ".join(dict.fromkeys(known.family for known in registry.INSTRUMENTS))
-        titles = ", ".join(dict.fromkeys(known.title for known in registry.KINDS))
-        raise refuse(path, f"this is no {families} file or birra product", f"Give a {titles}, or a product")
+        raise refuse(
+            path, f"this is no {families} file or birra product", "Give a granule, a companion of one, or a product"
+        )
     return {"file": str(path), "kind": kind.title} | (instrument.describe(path, kind) if instrument else _product(path))
 
 

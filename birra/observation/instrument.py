@@ -22,7 +22,7 @@ from birra.spectroscopy.gases import Gas
 class Window:
     """The part of a band that is fitted: some samples, or else some wavenumbers."""
 
-    name: str  # of the band, in the configuration and the product
+    name: str  # of the band, in the configuration and the product; at most 16 characters
     absorbers: tuple[Gas, ...]  # the first is the gas that the window is chosen for
     detector_samples: int
     lines_cm1: tuple[int, int]  # to download: the whole band, with room for the wings of lines outside it

@@ -19,7 +19,7 @@ from birra._support.timing import stage
 from birra.forward.tuned.spline_ils import resolved
 from birra.pipeline import doubts
 from birra.pipeline.config import Config
-from birra.pipeline.inputs import all_files, identities, open_inputs, wanted_ids
+from birra.pipeline.inputs import Inputs, all_files, identities, open_inputs, wanted_ids
 from birra.pipeline.span import SpanWorker
 from birra.pipeline.spectroscopy import SpectroscopyChoice
 from birra.product.layout import Layout
@@ -67,11 +67,8 @@ def run_granule(
         worker = SpanWorker(inputs, ids, layout, Retriever(settings, bands, state, pool.map))
         spans, counts, frames = worker.spans(workers), Counts(layout.column), inputs.frames.stop - inputs.frames.start
         results = _in_order(pool, worker, spans, ahead=2 * workers)
-        spectra = f"{'simulated' if granule.origin.simulated else 'measured'} {inputs.instrument.family} spectra"
-        title = f"{layout.column.upper()} retrieved from {spectra}"
-        attributes = provenance(
-            title, config.as_json(), identities(inputs.files, sources, config), spectroscopy.synthetic
-        )
+        title, recorded = _title(inputs, layout), identities(inputs.files, sources, config)
+        attributes = provenance(title, config.as_json(), recorded, spectroscopy.synthetic)
         with (
             write_product(output, config.overwrite, layout, attributes) as append,
             progress("Retrieving", frames) as advance,
@@ -84,6 +81,11 @@ def run_granule(
                     counts.add(rows)
                 advance(span.stop - span.start)
     return Summary(frames, counts, spectroscopy.synthetic)
+
+
+def _title(inputs: Inputs, layout: Layout) -> str:
+    origin = "simulated" if inputs.granule.origin.simulated else "measured"
+    return f"{layout.column.upper()} retrieved from {origin} {inputs.instrument.family} spectra"
 
 
 @contextmanager

@@ -58,7 +58,7 @@ def given() -> list[Given]:
     """The variables that every row has, whatever became of it."""
 
     def angle(name: str) -> Variable:
-        return Variable(f"{name}_angle", _SOUNDING, f"{name.replace('_', ' ')} angle", "degree", "f4", f"{name}_angle")
+        return Variable(name, _SOUNDING, name.replace("_", " "), "degree", standard_name=name)
 
     def mean_longitude(roster: Roster) -> Floats:
         east = np.radians(roster.soundings.longitude_deg)  # A frame may straddle the date line.
@@ -81,10 +81,10 @@ def given() -> list[Given]:
         (own_time, lambda r: r.soundings.unix_time_s),
         (own_latitude, lambda r: r.soundings.latitude_deg),
         (own_longitude, lambda r: r.soundings.longitude_deg),
-        (angle("solar_zenith"), lambda r: r.soundings.solar_zenith_deg),
-        (angle("solar_azimuth"), lambda r: r.soundings.solar_azimuth_deg),
-        (angle("sensor_zenith"), lambda r: r.soundings.view_zenith_deg),
-        (angle("sensor_azimuth"), lambda r: r.soundings.view_azimuth_deg),
+        (angle("solar_zenith_angle"), lambda r: r.soundings.solar_zenith_deg),
+        (angle("solar_azimuth_angle"), lambda r: r.soundings.solar_azimuth_deg),
+        (angle("sensor_zenith_angle"), lambda r: r.soundings.view_zenith_deg),
+        (angle("sensor_azimuth_angle"), lambda r: r.soundings.view_azimuth_deg),
         (altitude, lambda r: r.soundings.altitude_m),
         (land, lambda r: r.soundings.land_percent),
     ]
@@ -117,11 +117,9 @@ def _with_error(
     variable: Variable, estimate: Callable[[Results], Estimate], source: str = "noise alone"
 ) -> Iterator[Retrieved]:
     long_name = f"standard error of {variable.name}, from {source}"
+    error = Variable(f"{variable.name}_uncertainty", variable.dimensions, long_name, variable.units)
     yield variable, lambda r: estimate(r).value
-    yield (
-        Variable(f"{variable.name}_uncertainty", variable.dimensions, long_name, variable.units),
-        lambda r: estimate(r).error,
-    )
+    yield error, lambda r: estimate(r).error
 
 
 def _of_target(gas: Gas) -> Iterator[Retrieved]:
@@ -129,7 +127,9 @@ def _of_target(gas: Gas) -> Iterator[Retrieved]:
     column = Variable(x, _FIT, f"column-averaged dry-air mole fraction of {formula}", "ppm", "f8")
     apriori = Variable(f"{x}_apriori", _FIT, f"X{formula} of the prior: the mean over the soundings used", "ppm", "f8")
     flag = Variable(f"{x}_quality_flag", _FIT, f"0 if {x}_qf_bitflag is 0", dtype="i1", flags=_Verdict, blank=1)
-    bits = Variable(f"{x}_qf_bitflag", _FIT, "why a fit is not good", "1", "i4", "", Quality, Quality.NOT_RETRIEVED)
+    bits = Variable(
+        f"{x}_qf_bitflag", _FIT, "why a fit is not good", dtype="i4", flags=Quality, blank=Quality.NOT_RETRIEVED
+    )
     alone = f"X{formula} of the sounding by itself, whether it was used or not"
     yield from _with_error(column, lambda r: r.fits.column_ppm)
     yield apriori, lambda r: r.fits.apriori_ppm
@@ -152,7 +152,10 @@ def _of_linear(unknown: Linear) -> Retrieved:
 
 
 def _of_fits(target: Gas, weighted: bool) -> Iterator[Retrieved]:
-    status = Variable("status", _FIT, "what became of the fit", "1", "i1", "", FitStatus, FitStatus.NO_SOUNDINGS)
+    status = Variable(
+        "status", _FIT, "what became of the fit", dtype="i1", flags=FitStatus, blank=FitStatus.NO_SOUNDINGS
+    )
+    sigma = Variable("sigma", _FIT, "sigma of regression", "1" if weighted else RADIANCE_UNITS)
     iterations = "iterations, those of the soundings' own fits included"
     r_score = "variance of the modelled over that of the measured radiance"
     chi2 = "chi-squared over the degrees of freedom, with the L1B noise"
@@ -160,10 +163,7 @@ def _of_fits(target: Gas, weighted: bool) -> Iterator[Retrieved]:
     yield status, lambda r: r.fits.status
     yield Variable("n_soundings", _FIT, "soundings used", dtype="i2"), lambda r: r.fits.soundings_used
     yield Variable("iterations", _FIT, iterations, dtype="i2"), lambda r: r.fits.iterations
-    yield (
-        Variable("sigma", _FIT, "sigma of regression", "1" if weighted else RADIANCE_UNITS),
-        lambda r: r.goodness.sigma,
-    )
+    yield sigma, lambda r: r.goodness.sigma
     yield Variable("r_score", _FIT, r_score), lambda r: r.goodness.r_score
     yield Variable("reduced_chi2", _FIT, chi2), lambda r: r.goodness.reduced_chi2
     yield Variable("footprint_chi2", _FIT, scatter), lambda r: r.fits.footprint_chi2
@@ -172,7 +172,7 @@ def _of_fits(target: Gas, weighted: bool) -> Iterator[Retrieved]:
 def _of_soundings() -> Iterator[Retrieved]:
     reasons = Variable("screening_reasons", _SOUNDING, "screening tests that were failed", dtype="i2", flags=Suspicion)
     surface = Variable(
-        "surface_pressure", _SOUNDING, "surface pressure, not fitted", "hPa", "f4", "surface_air_pressure"
+        "surface_pressure", _SOUNDING, "surface pressure, not fitted", "hPa", standard_name="surface_air_pressure"
     )
     residual = Variable("residual_rms", _BAND, "RMS of measured minus modelled photon radiance", RADIANCE_UNITS)
     clipped = Variable("samples_clipped", _BAND, "samples clipped as spikes", dtype="i2")
@@ -195,7 +195,9 @@ def _of_kernel(gas: Gas) -> Iterator[Retrieved]:
         return variable, lambda r: r.kernel and value(r.kernel)
 
     name, formula = f"{column_name(gas.name)}_averaging_kernel", gas.name.upper()
-    levels = Variable("pressure_levels", _LEVELS, "pressure at each level, top first", "hPa", "f4", "air_pressure")
+    levels = Variable(
+        "pressure_levels", _LEVELS, "pressure at each level, top first", "hPa", standard_name="air_pressure"
+    )
     weight = Variable("pressure_weight", _LEVELS, "share of each level in the dry-air column")
     prior = Variable(f"{gas.name}_profile_apriori", _LEVELS, f"prior {formula} at each level", "ppm")
     yield entry(Variable(name, _LEVELS, "normalized column averaging kernel, top first"), lambda k: k.averaging_kernel)

@@ -136,8 +136,7 @@ def _define(product: Any, layout: Layout, attributes: dict[str, Any]) -> None:
         created = product.create_variable(variable.name, variable.dimensions, variable.dtype, values)
         _describe(created, variable.attributes)
     # CF allows no string as a coordinate variable. xarray still makes one of these characters.
-    labels = np.array([channel.name for channel in channels], bytes)
-    labels = labels.astype(f"S{max(labels.itemsize, 16)}")
+    labels = np.array([channel.name for channel in channels], "S16")
     product.dimensions["band_name_length"] = labels.itemsize
     names = product.create_variable(
         "band", ("band", "band_name_length"), data=labels.view("S1").reshape(len(labels), -1)

@@ -10,6 +10,7 @@ import sys
 from contextlib import suppress
 from pathlib import Path
 
+import h5py
 import numpy as np
 import psutil
 import pytest
@@ -106,6 +107,17 @@ def test_running_again_redoes_only_what_changed(job, cli):
     assert (cli("run", job.file).code, job.outcomes()) == (0, ["done", "skipped", "done"])
     assert read(job.out / PRODUCTS[0], "n_soundings")[0] == 7
     assert (job.out / "00003a.nc.replaced").read_text() == "not a product"
+
+
+def test_a_product_that_records_no_gas_is_of_co2_and_is_skipped(job, cli):
+    """As those of the first release are."""
+    job.out.mkdir()
+    birra.retrieve(job.input("L1bSc", 1), job.out / PRODUCTS[0])
+    with h5py.File(job.out / PRODUCTS[0], "r+") as file:
+        configuration = json.loads(file.attrs["configuration"])
+        del configuration["gas"]
+        file.attrs["configuration"] = json.dumps(configuration)
+    assert "1 skipped" in cli("run", job.file, "--dry-run", "--set", "preset=clear-sky").out
 
 
 def test_a_bad_granule_is_recorded_and_the_others_go_on(job, cli):

@@ -24,10 +24,16 @@ def test_several_granules_run_into_a_folder(two, cli, tmp_path):
     for l1b, product in zip(two, products, strict=True):
         np.testing.assert_allclose(read(product, "xco2"), birra.retrieve(l1b, preset="paper").xco2, atol=1e-3, rtol=0)
 
+
+def test_products_in_the_folder_are_skipped_if_finished_and_never_replaced_unasked(two, cli):
+    assert cli("retrieve", *two, "-o", "out", "--preset", "paper", "--workers", 1).code == 0
     for arguments in ([two[0].parent], [two[0].with_name("*L1bSc*")]):
         assert "2 skipped" in cli("retrieve", *arguments, "-o", "out", "--preset", "paper").out
     assert "1 skipped" in cli("retrieve", two[0], "-o", "out/", "--preset", "paper").out
-    cli("retrieve", *two, "-o", "out").refused(products[0].name, "--overwrite")
+    cli("retrieve", *two, "-o", "out").refused(f"{two[0].stem}_xco2.nc", "--overwrite")
+
+
+def test_one_file_cannot_hold_several_granules(two, cli):
     cli("retrieve", *two, "-o", "out.nc").refused("2 granules", "folder")
 
 

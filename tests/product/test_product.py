@@ -38,11 +38,14 @@ def test_xarray_sees_integers_and_times(granule, tmp_path):
         flags = ("status", "sounding_status", "xco2_quality_flag", "xco2_qf_bitflag", "fit_index", "n_soundings")
         assert {product[name].dtype.kind for name in flags} == {"i"}
         assert abs(product.time.values[3] - np.datetime64("2020-05-25T04:10:01")) < np.timedelta64(1, "ms")
-        assert product.attrs["format_version"] == FORMAT_VERSION
-        assert "SYNTHETIC" in product.attrs["title"]
-        inputs = json.loads(product.attrs["inputs"])
-        assert [inputs[role][0]["name"] for role in ("l1b", "met", "co2_prior")] == [path.name for path in granule[:3]]
-        assert str(granule.l1b.parent) not in str(product.attrs)
+
+
+def test_the_attributes_give_the_format_and_the_inputs_but_no_folder(granule, clean):
+    assert clean.attrs["format_version"] == FORMAT_VERSION
+    assert "SYNTHETIC" in clean.attrs["title"]
+    inputs = json.loads(clean.attrs["inputs"])
+    assert [inputs[role][0]["name"] for role in ("l1b", "met", "co2_prior")] == [path.name for path in granule[:3]]
+    assert str(granule.l1b.parent) not in str(clean.attrs)
 
 
 @pytest.mark.parametrize("released", sorted((ROOT / "tests" / "released").glob("*.nc")), ids=lambda path: path.name)

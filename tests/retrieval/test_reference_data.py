@@ -1,4 +1,4 @@
-"""Measured and independently simulated spectra, against results that birra had no part in."""
+"""Measured and independently simulated spectra, against results that birra had no part in, and its first ones."""
 
 import numpy as np
 import pytest
@@ -32,7 +32,7 @@ def test_karlsruhe_meets_a_plain_line_by_line_fit(l1b, real, options, xco2, wate
 
 
 def test_karlsruhe_is_kept_and_near_nasa(l1b, real):
-    product = birra.retrieve(l1b("karlsruhe"), **real, save_spectra=True)
+    product = birra.retrieve(l1b("karlsruhe"), **real)
     fit = only_fit(product)
     assert fit.xco2 == pytest.approx(398.46, abs=2)
     assert fit.xco2_quality_flag == 0
@@ -40,13 +40,22 @@ def test_karlsruhe_is_kept_and_near_nasa(l1b, real):
     assert product.sounding_id[row] == 2014101812360378
     assert (product.sounding_status == SoundingStatus.L1B_FLAGGED).sum() == 63
     assert str(fit.time.values).startswith("2014-10-18T12:36:03.7")
-    # The measured spike is gone, and little else.
+
+
+def test_karlsruhes_spike_is_clipped_and_little_else(l1b, real):
+    product = birra.retrieve(l1b("karlsruhe"), **real, save_spectra=True)
+    (row,) = np.flatnonzero(product.sounding_status == SoundingStatus.USED)
     wavenumber, kept = (
         product.wavenumber_weak_co2[7].values,
         np.isfinite(product.radiance_measured_weak_co2[row].values),
     )
     assert not kept[np.abs(wavenumber - 6216.5) < 0.2].all()
     assert 1 <= product.samples_clipped[row].sum() <= 15
+
+
+@pytest.mark.parametrize(("preset", "xco2"), [("clear-sky", 399.028), ("paper", 394.701)])
+def test_the_named_presets_give_what_the_first_release_gave_at_karlsruhe(l1b, real, preset, xco2):
+    assert only_fit(birra.retrieve(l1b("karlsruhe"), **real, preset=preset)).xco2 == pytest.approx(xco2, abs=0.01)
 
 
 @pytest.mark.parametrize("method", ["kaufman", "naive", "trf", "lm"])

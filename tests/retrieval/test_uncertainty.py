@@ -27,9 +27,12 @@ def test_the_stated_uncertainty_is_the_scatter(noisy, preset):
     assert np.mean(product.xco2_quality_flag) < 0.02
 
 
-def test_a_poor_fit_widens_a_weighted_error_bar_and_a_perfect_one_does_not_narrow_it(copy, clean, tmp_path):
+def test_a_perfect_fit_does_not_narrow_a_weighted_error_bar(clean, tmp_path):
     silent = birra.retrieve(make_granule(tmp_path, noise=False).l1b)
     np.testing.assert_allclose(silent.xco2_uncertainty, clean.xco2_uncertainty, rtol=0.03)
+
+
+def test_residuals_beyond_the_stated_noise_widen_it(copy, clean):
     name = "InstrumentHeader/snr_coef"
     put(copy.l1b, name, read(copy.l1b, name) / 4)
     understated = birra.retrieve(copy.l1b, screening=False, clip_sigma=None)

@@ -121,11 +121,8 @@ class TunedBand:
         self, paths: Paths, geometry: Geometry, rows: Ints, alpha: Floats, tolerances: tuple[float, float], stride: int
     ) -> tuple[kernels.Scene, kernels.Spectra]:
         band, step, gases = self.band, self.band.grid.step, range(len(self.band.absorbers))
-        scales, shift_cm1, offset_k = (
-            alpha[:, self.roles.gases],
-            self.roles.shift_cm1(alpha),
-            self.roles.offset_k(alpha),
-        )
+        scales = alpha[:, self.roles.gases]
+        shift_cm1, offset_k = self.roles.shift_cm1(alpha), self.roles.offset_k(alpha)
         jobs = [_Job(gas, gas, paths.weights(gas, rows, offset_k), tolerances[gas > 0]) for gas in gases]
         if self.roles.temperature is not None:  # Its optical depth comes after the gases', and is a sum over them.
             slopes = [paths.weights(gas, rows, offset_k, per_kelvin=True) * scales[:, [gas]] for gas in gases]

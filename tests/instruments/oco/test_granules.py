@@ -270,14 +270,22 @@ def test_bad_files_are_refused(copy, cli, tmp_path, role, spoil, words):
     assert [path.name for path in tmp_path.iterdir()] == ["in"]
 
 
-def test_wrong_companions_are_refused(copy, cli, tmp_path):
+def test_another_orbits_meteorology_is_refused(copy, cli, tmp_path):
     other = make_granule(tmp_path / "other", frames=1, orbit=2)
     cli("retrieve", copy.l1b, "-o", "x.nc", "--met", other.met).refused(other.met.name, "another orbit")
-    cli("retrieve", copy.met, "-o", "x.nc").refused("meteorology file, not a Level-1B")
+
+
+def test_a_companion_in_place_of_the_granule_is_named(granule, cli):
+    cli("retrieve", granule.met, "-o", "x.nc").refused("meteorology file, not a Level-1B")
+
+
+def test_two_candidates_for_the_meteorology_are_both_named(copy, cli):
     twin = copy.met.with_name(copy.met.name.replace("synthetic", "B11"))
     twin.write_bytes(copy.met.read_bytes())
     cli("retrieve", copy.l1b, "-o", "x.nc").refused(twin.name, copy.met.name)
-    twin.unlink()
+
+
+def test_missing_meteorology_is_refused_with_where_to_get_it(copy, cli, tmp_path):
     copy.met.unlink()
     cli("retrieve", copy.l1b, "-o", "x.nc").refused("oco2_L2MetGL_00001a", "disc.gsfc.nasa.gov", "--met standard")
     assert not (tmp_path / "x.nc").exists()
