@@ -78,6 +78,7 @@ NAMES = {
 
 
 @pytest.mark.parametrize("name", NAMES.values(), ids=NAMES)
+@pytest.mark.slow
 def test_a_name_is_only_a_name(copy, clean, cli, tmp_path, name):
     folder = copy.l1b.parent.rename(tmp_path / name)
     l1b, truth = (folder / copy.l1b.name).rename(folder / f"{name}.h5"), copy.truth.name

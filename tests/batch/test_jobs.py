@@ -181,6 +181,7 @@ def test_two_candidates_are_both_named(job, cli):
 
 
 @pytest.mark.parametrize("sent", [signal.SIGKILL, signal.SIGINT], ids=lambda sent: sent.name)
+@pytest.mark.slow
 def test_a_job_that_is_stopped_resumes(job, cli, sent):
     process = job.start()
     writer = job.writer()

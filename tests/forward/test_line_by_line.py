@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+import pytest
 from support import BANDS, make_granule, poke, read
 
 import birra
@@ -35,6 +36,7 @@ def slant_layers(files, footprint, solar_zenith_deg, view_zenith_deg):
         yield middle, kelvin, humidity / (1 - humidity) * 28.9644 / 18.015, dry
 
 
+@pytest.mark.slow
 def test_line_by_line_spectra_at_the_ends_of_the_range_give_their_xco2_and_albedo(real, real_spectroscopy, tmp_path):
     """Nothing of birra's tables, layers, grid or convolution goes into these spectra."""
     cases = [(550, 75, 6500), (1050, 75, -6500), (1050, 10, 6500)]  # hPa, degrees, m/s

@@ -42,6 +42,7 @@ def miscompile(clean, monkeypatch):
     ],
     ids=lambda fault: fault[1],
 )
+@pytest.mark.slow
 def test_a_wrong_vector_kernel_gives_way_to_the_reference_path(granule, miscompile, cli, fault):
     miscompile(*fault)
     ran = cli("retrieve", granule.l1b, "-o", "x.nc", "--frames", "0:1", "--footprints", "1")

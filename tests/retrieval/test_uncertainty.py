@@ -17,6 +17,7 @@ def noisy(tmp_path_factory):
 
 
 @pytest.mark.parametrize("preset", ["default", "paper"])
+@pytest.mark.slow
 def test_the_stated_uncertainty_is_the_scatter(noisy, preset):
     files, expected = noisy
     product = birra.retrieve(files.l1b, preset=preset)
