@@ -11,6 +11,7 @@ from birra._support.files import is_hdf5
 from birra._support.hdf5 import Hdf5File
 from birra.analysis.reference_table import CURE, read_reference_table
 from birra.instruments import registry
+from birra.observation.ids import read_ids
 from birra.observation.kinds import PRODUCT
 from birra.observation.reference import Reference
 from birra.observation.track import Track, named_in
@@ -110,7 +111,8 @@ def _track(product: Hdf5File) -> Track:
     """A product's own name says nothing of the instrument; that of its granule may."""
     granules = (granule["name"] for granule in recorded(product, "inputs").get("l1b", []))
     instruments = named_in(granules, [instrument.name for instrument in registry.INSTRUMENTS])
-    return Track.of(product, instruments, product.need("sounding_id")[()], "sounding_")
+    ids = read_ids(product, product.need("sounding_id").shaped(None), registry.MOST_FOOTPRINTS)
+    return Track.of(product, instruments, ids, "sounding_")
 
 
 def _read_reference(path: Path, product: Track) -> Reference:

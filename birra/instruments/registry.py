@@ -16,6 +16,7 @@ INSTRUMENTS: tuple[Instrument, ...] = (OCO_2, OCO_3)
 WINDOWS = tuple(window for instrument in INSTRUMENTS for window in instrument.windows)
 BAND_NAMES = tuple(dict.fromkeys(window.name for window in WINDOWS))
 KINDS = tuple(dict.fromkeys(kind for instrument in INSTRUMENTS for kind in instrument.kinds))
+MOST_FOOTPRINTS = max(instrument.footprints for instrument in INSTRUMENTS)
 _ID = re.compile("|".join(instrument.id_pattern for instrument in INSTRUMENTS))
 
 

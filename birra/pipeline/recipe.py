@@ -37,7 +37,6 @@ MAX_DEGREE = 6
 _FEWEST_SAMPLES = 32
 # What some instrument has. `Recipe.for_instrument` checks them against a granule's own.
 _MOST_SAMPLES = max(window.detector_samples for window in registry.WINDOWS)
-_MOST_FOOTPRINTS = max(instrument.footprints for instrument in registry.INSTRUMENTS)
 _ABSORBERS = tuple(dict.fromkeys(gas.name for window in registry.WINDOWS for gas in window.absorbers))
 _TARGETS = {window.absorbers[0].name: window.absorbers[0] for window in registry.WINDOWS}
 
@@ -73,7 +72,7 @@ class WindowSettings(Model):
 
 
 class FootprintSelection(Selection):
-    footprints: Several[Annotated[Count, Field(ge=1, le=_MOST_FOOTPRINTS)]] | None = None
+    footprints: Several[Annotated[Count, Field(ge=1, le=registry.MOST_FOOTPRINTS)]] | None = None
 
 
 if TYPE_CHECKING:  # mypy cannot follow types that are made from lists.

@@ -1,9 +1,11 @@
 """`birra compare`."""
 
+import shutil
+
 import h5py
 import numpy as np
 import pytest
-from support import frame_truth
+from support import frame_truth, put, read
 
 from birra.analysis.comparison import compare
 
@@ -33,3 +35,13 @@ def test_a_reference_without_xco2_is_refused(cli, granule, product):
 def test_swapped_arguments_are_named(cli, granule, product, reference_data):
     for reference in (granule.truth, next((reference_data / "oco2").glob("*.nc4"))):
         cli("compare", reference, product).refused(reference.name, "swapped", "product first")
+
+
+@pytest.mark.parametrize(
+    ("spoil", "words"),
+    [(lambda ids: ids.astype("f4"), "cannot hold 16 digits"), (lambda ids: ids.reshape(-1, 8), "has shape (6, 8)")],
+    ids=["rounded", "reshaped"],
+)
+def test_a_product_whose_ids_were_spoiled_is_refused(cli, granule, product, spoil, words):
+    put(shutil.copy(product, "spoiled.nc"), "sounding_id", spoil(read(product, "sounding_id")))
+    cli("compare", "spoiled.nc", granule.truth).refused("spoiled.nc", words)

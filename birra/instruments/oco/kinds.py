@@ -2,18 +2,14 @@
 
 from pathlib import Path
 
-import numpy as np
-
 from birra._support.arrays import Ints
-from birra._support.errors import refuse
 from birra._support.hdf5 import Hdf5File
 from birra.instruments.oco.bands import FOOTPRINTS
 from birra.observation import kinds
+from birra.observation.ids import read_ids
 from birra.observation.kinds import GRANULE_ROLE, Kind
 from birra.observation.track import Track, named_in
 
-# An orbit has under 9,000 frames.
-MAX_FRAMES = 1_000_000
 INSTRUMENT_NAMES = ("OCO-2", "OCO-3")
 IDS = "SoundingGeometry/sounding_id"
 
@@ -64,9 +60,4 @@ def original_name(file: Hdf5File) -> str:
 def sounding_ids(file: Hdf5File, kind: Kind) -> Ints:
     """All ids of a file: (frame, footprint), or one axis in a Lite file."""
     array = file.need("sounding_id").shaped(None) if kind is LITE else file.need(IDS).shaped(None, FOOTPRINTS)
-    if np.prod(array.shape, dtype=float) > MAX_FRAMES * FOOTPRINTS:
-        raise refuse(file.path, f"it has more than the limit of {MAX_FRAMES:,} frames", "Split it into shorter files")
-    if array.dtype.itemsize < 8:
-        raise refuse(file.path, f"{array.name} is {array.dtype}, which cannot hold 16 digits", "Store it as int64")
-    ids = array[()]
-    return (np.nan_to_num(ids, posinf=0, neginf=0) if ids.dtype.kind == "f" else ids).astype(np.int64, copy=False)
+    return read_ids(file, array, FOOTPRINTS)
