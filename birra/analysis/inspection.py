@@ -8,7 +8,7 @@ from birra._support.errors import refuse
 from birra._support.hdf5 import Hdf5File
 from birra.instruments import registry
 from birra.observation.summary import span, time_span
-from birra.product.reader import Counts, column_of, open_product, recorded
+from birra.product.reader import Counts, open_product, recorded
 from birra.retrieval.flags import Quality
 
 
@@ -27,7 +27,8 @@ def inspect(path: Path) -> dict[str, str]:
 def _product(path: Path) -> dict[str, str]:
     with open_product(path) as file:
         settings, inputs = recorded(file, "configuration"), recorded(file, "inputs")
-        bits, uncertainty = (file.need(f"{column_of(file)}_{name}")[()] for name in ("qf_bitflag", "uncertainty"))
+        counts = Counts.of(file)
+        bits, uncertainty = (file.need(f"{counts.column}_{name}")[()] for name in ("qf_bitflag", "uncertainty"))
         reasons = {str(bit.name).lower().replace("_", " "): np.count_nonzero(bits & bit) for bit in Quality}
         lines = {
             "title": file.attribute("title"),
@@ -35,7 +36,7 @@ def _product(path: Path) -> dict[str, str]:
             "settings": ", ".join(f"{key} {settings.get(key)}" for key in ("preset", "mode", "method")),
             "time": time_span(file.need("sounding_time")[()]),
             "latitude": span(file.need("latitude")[()], "degrees", 2),
-            **Counts.of(file).describe(),
+            **counts.describe(),
             "uncertainty": span(uncertainty, "ppm", 2),
             "flags": ", ".join(f"{count:,} {reason}" for reason, count in reasons.items() if count) or "none",
         }

@@ -34,11 +34,7 @@ def retrieve(
     config: Annotated[Path | None, option("Settings. Flags beat them, and they beat the preset.", "YAML")] = None,
     preset: Annotated[
         str | None,
-        option(
-            "default, clear-sky, or paper: unweighted, with no shift, clipping or screening.",
-            "NAME",
-            FIT,
-        ),
+        option("default, clear-sky, or paper: unweighted, with no shift, clipping or screening.", "NAME", FIT),
     ] = None,
     mode: Annotated[
         str | None, option("Fit each frame jointly (default), or each sounding alone.", "frame|sounding", FIT)

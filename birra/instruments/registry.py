@@ -17,6 +17,7 @@ WINDOWS = tuple(window for instrument in INSTRUMENTS for window in instrument.wi
 BAND_NAMES = tuple(dict.fromkeys(window.name for window in WINDOWS))
 KINDS = tuple(dict.fromkeys(kind for instrument in INSTRUMENTS for kind in instrument.kinds))
 MOST_FOOTPRINTS = max(instrument.footprints for instrument in INSTRUMENTS)
+_GRANULE_TAGS = {tag.lower() for kind in KINDS if kind.role == GRANULE_ROLE for tag in kind.file_tags}
 _ID = re.compile("|".join(instrument.id_pattern for instrument in INSTRUMENTS))
 
 
@@ -49,11 +50,8 @@ def parse_name(path: Path) -> FileName | None:
 
 def may_be_granule(path: Path) -> bool:
     """A file that cannot be read may be one: that is for its retrieval to say."""
-    name, tags = (
-        parse_name(path),
-        [tag.lower() for kind in KINDS if kind.role == GRANULE_ROLE for tag in kind.file_tags],
-    )
-    if name and name.product.lower() not in tags:
+    name = parse_name(path)
+    if name and name.product.lower() not in _GRANULE_TAGS:
         return False
     with suppress(BirraError), Hdf5File(path) as file:
         kind = identify(file)[1]

@@ -35,7 +35,7 @@ PRESETS: dict[str, dict[str, Any]] = {
 
 MAX_DEGREE = 6
 _FEWEST_SAMPLES = 32
-# What some instrument has. `Recipe.for_instrument` checks them against a granule's own.
+# What some instrument has. `Recipe.for_instrument` checks samples, bands and the target against a granule's own.
 _MOST_SAMPLES = max(window.detector_samples for window in registry.WINDOWS)
 _ABSORBERS = tuple(dict.fromkeys(gas.name for window in registry.WINDOWS for gas in window.absorbers))
 _TARGETS = {window.absorbers[0].name: window.absorbers[0] for window in registry.WINDOWS}

@@ -8,7 +8,7 @@ import numpy as np
 from birra._support.arrays import Bools, Floats
 from birra.atmosphere.layers import LEVEL_SHARES, LEVELS, Layers
 from birra.retrieval.groups import Groups
-from birra.retrieval.problem import Problem, Solver
+from birra.retrieval.problem import Problem, Solver, summed
 from birra.retrieval.results import Goodness, Kernel, Radiances
 from birra.retrieval.spectra import RADIANCE_UNIT, Sums
 from birra.retrieval.uncertainty import Estimate, mean_square, residual_variance, standard_errors
@@ -26,7 +26,7 @@ class Solution:
 
     @cached_property
     def _normal(self) -> Normal:
-        return Normal(*(self.fits.sum(part, self.members) for part in self.problem.normal()))
+        return summed(self.problem.normal(), self.fits, self.members)
 
     @cached_property
     def _freedom(self) -> Floats:

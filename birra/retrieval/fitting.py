@@ -9,7 +9,7 @@ import numpy as np
 from birra._support.arrays import Bools, Floats
 from birra._support.timing import stage
 from birra.retrieval.groups import Groups
-from birra.retrieval.problem import Problem, Solver
+from birra.retrieval.problem import Problem, Solver, summed
 from birra.retrieval.screening import Evidence
 from birra.retrieval.settings import Settings
 from birra.retrieval.verdict import Verdict
@@ -63,7 +63,7 @@ def _pooled(problem: Problem, fits: Groups, members: Bools, own: Floats) -> Floa
     cost, gradient, information = problem.normal()
     # With each gradient carried to alpha = 0, the step from there is the solution.
     at_zero = gradient + np.einsum("sij,sj->si", information, own)
-    joint = Normal(*(fits.sum(part, members) for part in (cost, at_zero, information)))
+    joint = summed(Normal(cost, at_zero, information), fits, members)
     noise = fits.mean(problem.noise_variance(), members)
     pooled = joint.with_prior(problem.state.prior, np.zeros_like(joint.gradient), noise).step()
     return np.where(np.isfinite(pooled).all(axis=1, keepdims=True), pooled, problem.state.start)

@@ -69,6 +69,11 @@ class Problem:
         return groups.sum(each, members) - len(self.state)
 
 
+def summed(normal: Normal, groups: Groups, members: Bools) -> Normal:
+    """Each group's, from those of its soundings."""
+    return Normal(*(groups.sum(part, members) for part in normal))
+
+
 class Solver(Protocol):
     """Fits the soundings of one `Problem`, in any grouping and as often as asked."""
 

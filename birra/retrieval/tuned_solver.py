@@ -14,7 +14,7 @@ from birra.forward.tuned.model import TunedBand
 from birra.forward.tuned.series import Series, term_weights, within_range
 from birra.forward.tuned.spline_ils import Banded
 from birra.retrieval.groups import Groups
-from birra.retrieval.problem import Problem
+from birra.retrieval.problem import Problem, summed
 from birra.varpro import batched
 from birra.varpro.batched import Reductions, reduce
 
@@ -63,7 +63,7 @@ class TunedSolver:
             rows = np.flatnonzero(chosen)
             for index, band in enumerate(problem.bands):
                 self._reduce(index, rows, alpha[groups.index[rows, None], band.columns])
-            return batched.Normal(*(groups.sum(part, chosen) for part in problem.normal(self._full_jacobian)))
+            return summed(problem.normal(self._full_jacobian), groups, chosen)
 
         active, freedom = groups.count(members) > 0, problem.freedom(groups, members)
         state, noise = problem.state, groups.mean(problem.noise_variance(), members)

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from support import make_granule, put, read, truth
+from support import frame_truth, make_granule, put, read
 
 import birra
 from birra.atmosphere.layers import LEVELS
@@ -13,7 +13,7 @@ from birra.atmosphere.layers import LEVELS
 @pytest.fixture(scope="module")
 def noisy(tmp_path_factory):
     files = make_granule(tmp_path_factory.mktemp("noisy"), frames=2000)
-    return files, truth(files.truth).reshape(-1, 8).mean(axis=1)
+    return files, frame_truth(files)
 
 
 @pytest.mark.parametrize("preset", ["default", "paper"])

@@ -29,7 +29,7 @@ class Oco:
     id_pattern: str = ids.PATTERN
 
     def recognizes(self, file: Hdf5File) -> bool:
-        """A file is OCO-3's if anything in it or its name says so, and otherwise OCO-2's."""
+        """A file is OCO-3's if it claims to be, by `claimed_instruments`, and otherwise OCO-2's."""
         sounding_ids = file.find(kinds.IDS)
         ours = (sounding_ids and sounding_ids.shape[1:] == (FOOTPRINTS,)) or any(k.fits(file) for k in self.kinds)
         return ours and self is (OCO_3 if OCO_3.name in kinds.claimed_instruments(file) else OCO_2)
