@@ -1,16 +1,23 @@
 """`birra simulate` and `birra demo`."""
 
 import math
+from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
+from birra._support.errors import refuse
 from birra._support.user_paths import user_path
 from birra.cli import display
 from birra.cli.options import Overwrite, option
 
 _MOST_FRAMES = 1_000_000
+
+
+class LineShape(StrEnum):
+    VOIGT = "voigt"
+    MIXING = "mixing"
 
 
 def simulate(
@@ -22,6 +29,9 @@ def simulate(
     orbit: Annotated[int, typer.Option(min=1, max=99999, metavar="N", help="Sets names, times and ids.")] = 1,
     noise: Annotated[bool, typer.Option(help="Add the instrument's noise.")] = True,
     clouds: Annotated[float, typer.Option(min=0, max=1, metavar="SHARE", help="Footprints with cloud or haze.")] = 0.0,
+    cloud_stretches: Annotated[
+        float, typer.Option(min=0, max=1, metavar="SHARE", help="Footprints in long stretches of mostly opaque cloud.")
+    ] = 0.0,
     spikes: Annotated[float, typer.Option(min=0, max=1, metavar="SHARE", help="Spectra with a spike.")] = 0.0,
     plume: Annotated[
         float, typer.Option(min=0, max=100, metavar="PPM", help="Peak XCO2 of a plume in mid-granule.")
@@ -42,6 +52,9 @@ def simulate(
         list[Path] | None, option("Real lines or ABSCO tables; repeatable. Synthetic by default.", "FILE")
     ] = None,
     solar: Annotated[Path | None, option("A real solar file. Synthetic by default.", "FILE")] = None,
+    line_shape: Annotated[
+        LineShape, typer.Option(case_sensitive=False, metavar="voigt|mixing", help="Of CO2; mixing needs --lines.")
+    ] = LineShape.VOIGT,
     compact: Annotated[
         bool, typer.Option("--compact", help="Let samples share line shapes, for a small file.")
     ] = False,
@@ -53,9 +66,23 @@ def simulate(
     from birra.simulation.scene import Scenario
     from birra.spectroscopy.sources import Spectroscopy
 
-    spectroscopy = Spectroscopy([user_path(path) for path in lines or ()], solar and user_path(solar))
+    if line_shape is LineShape.MIXING and not lines:
+        raise refuse("--line-shape", "synthetic lines have no line mixing", "Give real --lines, or leave it out")
+    spectroscopy = Spectroscopy([user_path(path) for path in lines or ()], solar and user_path(solar), line_shape.value)
     scenario = Scenario(
-        frames, seed, orbit, noise, clouds, spikes, plume, compact, aerosol, pressure_error, width_error, offset_error
+        frames,
+        seed,
+        orbit,
+        noise,
+        clouds,
+        spikes,
+        plume,
+        compact,
+        aerosol,
+        pressure_error,
+        width_error,
+        offset_error,
+        cloud_stretches,
     )
     require_tuned_path()
     files = granule.simulate(user_path(output), scenario, spectroscopy, overwrite)

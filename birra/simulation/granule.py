@@ -57,8 +57,12 @@ def simulate(
     with ExitStack() as stack:
         truth_file = stack.enter_context(atomic_write(files.truth, overwrite))
         truth = csv.writer(stack.enter_context(truth_file.open("w", newline="")), lineterminator="\n")
-        hazy = scenario.aerosol > 0
-        writer = stack.enter_context(write_granule(granule, scenario.frames, headers, lines, solar, hazy, overwrite))
+        hazy, mixing = scenario.aerosol > 0, spectroscopy.line_shape == "mixing"
+        writer = stack.enter_context(
+            write_granule(
+                granule, scenario.frames, headers, lines, solar, hazy=hazy, mixing=mixing, overwrite=overwrite
+            )
+        )
         advance = stack.enter_context(progress("Simulating", scenario.frames))
         for first in range(0, scenario.frames, _BLOCK_FRAMES):
             frames = range(first, min(first + _BLOCK_FRAMES, scenario.frames))

@@ -73,7 +73,7 @@ class Spectrometer:
         light *= 1 - scene.cloud_cover[:, None]
         if (cloudy := scene.cloud_cover > 0).any():
             clouds = take(scene, cloudy)
-            reflected = _CLOUD_ALBEDO[self._name] * clouds.cloud_cover[:, None]
+            reflected = _CLOUD_ALBEDO[self._name] * (clouds.cloud_brightness * clouds.cloud_cover)[:, None]
             light[cloudy] += reflected * self._through(clouds, true_layers(clouds, clouds.cloud_top_pa))(once)
         light += self._offsets[footprint] * polynomial[:, :1]
         return np.asarray(light * self._band.illumination(geometry)[:, None])

@@ -12,6 +12,7 @@ from birra.instruments.oco.ids import ids_from_unix
 from birra.observation import sun
 from birra.observation.block import Soundings
 from birra.observation.geometry import Geometry
+from birra.simulation.clouds import Clouds, in_stretches
 from birra.simulation.haze import Haze
 from birra.spectroscopy.gases import CO2, H2O
 
@@ -41,6 +42,7 @@ class Scenario:
     pressure_error_hpa: float = 0.0
     width_error: float = 0.0
     offset_error: float = 0.0
+    cloud_stretches: float = 0.0  # share of the footprints; this cloud hides that of `clouds`
 
     @property
     def start_s(self) -> float:
@@ -59,6 +61,7 @@ class Scene:
     albedo: dict[str, Floats]  # by band: polynomial over NASA's window, mapped to [-1, 1]
     cloud_cover: Floats  # share of the footprint
     cloud_top_pa: Floats
+    cloud_brightness: Floats  # over that of the usual cloud
     haze: Haze
     pressure_error_pa: Floats  # of the surface pressure that the meteorology states
 
@@ -140,15 +143,25 @@ def make_scene(scenario: Scenario, frames: range, rng: np.random.Generator) -> S
     field = np.repeat(rng.random(len(frames)), FOOTPRINTS)
     cloudy = (field + 0.35 * (rng.random(count) - 0.5)) % 1 < scenario.clouds
     (apart,) = rng.spawn(1)
+    co2_prior = 1e-6 * (prior_ppm + 3 * wave(2.6)[:, None] * sigma**4)
+    scales = np.column_stack([1 + 0.008 * wave(2.2) + by_frame(0.001), np.exp(0.1 * wave(13.0) + by_frame(0.06))])
+    albedo = {band: (brightness * colour[band])[:, None] * shape for band, shape in zip(colour, shapes, strict=True)}
+    cover = np.where(cloudy, np.minimum(10 ** rng.uniform(-1.7, 0.3, count), 1), 0.0)
+    clouds = Clouds(cover, rng.uniform(0.3, 0.85, count), np.ones(count))
+    if scenario.cloud_stretches:
+        seed = [scenario.seed, 4, scenario.orbit]
+        stretches = in_stretches(scenario.cloud_stretches, scenario.frames, frames, FOOTPRINTS, seed)
+        clouds = Clouds(*np.where(stretches.cover > 0, stretches, clouds))
     return Scene(
         soundings=soundings,
         profiles=profiles,
-        co2_prior=1e-6 * (prior_ppm + 3 * wave(2.6)[:, None] * sigma**4),
+        co2_prior=co2_prior,
         co2_excess=1e-6 * plume_ppm[:, None] * (sigma > _BOUNDARY_LAYER) / (1 - _BOUNDARY_LAYER),
-        scales=np.column_stack([1 + 0.008 * wave(2.2) + by_frame(0.001), np.exp(0.1 * wave(13.0) + by_frame(0.06))]),
-        albedo={band: (brightness * colour[band])[:, None] * shape for band, shape in zip(colour, shapes, strict=True)},
-        cloud_cover=np.where(cloudy, np.minimum(10 ** rng.uniform(-1.7, 0.3, count), 1), 0.0),
-        cloud_top_pa=profiles.surface_pressure_pa * rng.uniform(0.3, 0.85, count),
+        scales=scales,
+        albedo=albedo,
+        cloud_cover=clouds.cover,
+        cloud_top_pa=profiles.surface_pressure_pa * clouds.top_sigma,
+        cloud_brightness=clouds.brightness,
         haze=Haze.drawn(scenario.aerosol, len(frames), FOOTPRINTS, apart),
         pressure_error_pa=apart.normal(0, 100 * scenario.pressure_error_hpa, count),
     )

@@ -5,6 +5,7 @@ import pytest
 from support import make_granule, truth
 
 import birra
+from birra.simulation.scene import Scenario, make_scene
 
 
 def test_clouds_and_a_plume_are_in_the_truth(cli, tmp_path):
@@ -12,6 +13,54 @@ def test_clouds_and_a_plume_are_in_the_truth(cli, tmp_path):
     path = next(tmp_path.glob("simulated/truth*"))
     assert 0.1 < np.mean(truth(path, "cloud_cover") > 0) < 0.7
     assert np.ptp(truth(path).reshape(12, 8)[6]) == pytest.approx(5, abs=0.5)
+
+
+def cloudy_scene(frames, seed=0):
+    return make_scene(Scenario(8000, seed, cloud_stretches=0.75), frames, np.random.default_rng(frames.start))
+
+
+def test_an_orbit_has_stretches_of_cloud_and_clear_sky_over_every_kind_of_ground():
+    scene = cloudy_scene(range(8000))
+    cloudy, soundings = scene.cloud_cover > 0, scene.soundings
+    assert cloudy.mean() == pytest.approx(0.75, abs=0.02)
+    assert np.mean(scene.cloud_cover[cloudy] == 1) == pytest.approx(0.8, abs=0.05)
+    tops = (scene.cloud_top_pa / scene.profiles.surface_pressure_pa)[cloudy]
+    assert np.histogram(tops, 5, (0.2, 0.95))[0].min() > 0.1 * len(tops)
+    assert scene.cloud_brightness[cloudy].std() > 0.2
+
+    by_frame = cloudy.reshape(-1, 8).sum(axis=1)
+    assert 0.1 < np.mean((by_frame > 0) & (by_frame < 8)) < 0.35, "edges and some fields are broken"
+    lengths = np.diff(np.flatnonzero(np.diff(by_frame == 8, prepend=False, append=False)))[::2]
+    assert lengths[lengths >= 30].sum() > 0.8 * lengths.sum()
+    assert 100 < lengths.max() < 600
+    land = soundings.land_percent > 50
+    for kind in (land, ~land, soundings.altitude_m > 2000, soundings.solar_zenith_deg > 65):
+        assert 0.1 < np.mean(~cloudy[kind]) < 0.4
+
+
+def test_the_stretches_are_the_same_whichever_frames_are_made():
+    whole, part = cloudy_scene(range(600)), cloudy_scene(range(170, 600))
+    assert len(np.unique(part.cloud_cover)) > 10
+    np.testing.assert_array_equal(whole.cloud_cover[8 * 170 :], part.cloud_cover)
+    np.testing.assert_array_equal(whole.cloud_brightness[8 * 170 :], part.cloud_brightness)
+    assert (cloudy_scene(range(600), seed=1).cloud_cover != whole.cloud_cover).any()
+
+
+def test_synthetic_lines_cannot_mix(cli):
+    cli("simulate", "--line-shape", "mixing").refused("--lines")
+
+
+@pytest.mark.slow
+def test_a_granule_is_retrieved_with_the_line_shape_that_it_was_made_with(cli, real, tmp_path):
+    files = *(word for path in real["lines"] for word in ("--lines", path)), "--solar", real["solar"]
+    scenario = "--compact", "--frames", 24, "--no-noise", "--cloud-stretches", 0.5, "--line-shape", "mixing"
+    assert cli("simulate", *scenario, *files).code == 0
+    l1b, path = (next(tmp_path.glob(f"simulated/{name}*")) for name in ("*L1bSc", "truth"))
+    product = birra.retrieve(l1b, **real, mode="sounding")
+    assert product.attrs["line_shape"] == "weak_co2: mixing, strong_co2: mixing"
+    clear = truth(path, "cloud_cover") == 0
+    assert clear.mean() == pytest.approx(0.5, abs=0.1)
+    assert np.abs(product.xco2.values - truth(path))[clear].max() < 1
 
 
 @pytest.mark.slow

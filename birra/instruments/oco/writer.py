@@ -16,7 +16,7 @@ from birra.observation import clock, sun
 from birra.observation.block import Block
 from birra.observation.channel import Channel
 from birra.observation.instrument import Window
-from birra.observation.origin import LINES_ATTRIBUTE, SCATTERING_ATTRIBUTE, SOLAR_ATTRIBUTE, SYNTHETIC
+from birra.observation.origin import LINES_ATTRIBUTE, MIXING_ATTRIBUTE, SCATTERING_ATTRIBUTE, SOLAR_ATTRIBUTE, SYNTHETIC
 
 _CHUNK_FRAMES = 32
 
@@ -117,7 +117,15 @@ class GranuleWriter:
 
 @contextmanager
 def write_granule(
-    files: GranuleFiles, frames: int, headers: dict[str, Header], lines: str, solar: str, hazy: bool, overwrite: bool
+    files: GranuleFiles,
+    frames: int,
+    headers: dict[str, Header],
+    lines: str,
+    solar: str,
+    *,
+    hazy: bool,
+    mixing: bool,
+    overwrite: bool,
 ) -> Iterator[GranuleWriter]:
     """`lines` and `solar` record the spectroscopy: `SYNTHETIC`, or the names of files."""
     kind = "SYNTHETIC spectroscopy" if SYNTHETIC in (lines, solar) else "real spectroscopy"
@@ -131,6 +139,8 @@ def write_granule(
         l1b.attrs.update({LINES_ATTRIBUTE: encodable(lines), SOLAR_ATTRIBUTE: encodable(solar)})
         if hazy:
             l1b.attrs[SCATTERING_ATTRIBUTE] = "Rayleigh, aerosol and cirrus"
+        if mixing:
+            l1b.attrs[MIXING_ATTRIBUTE] = "first order, with broadening by water"
         _write_header(l1b.create_group("InstrumentHeader"), headers)
         yield GranuleWriter(l1b, met, prior, frames)
 
