@@ -9,6 +9,7 @@ from typing import Self
 
 import numpy as np
 
+from birra._support import cache
 from birra._support.arrays import AnyArray, Floats, Ints
 from birra._support.errors import BirraError, refuse
 from birra._support.text import read_text
@@ -69,7 +70,14 @@ def read_lines(path: Path) -> Lines:
     if path.suffix.lower() == ".header" or (path.suffix.lower() == ".data" and path.with_suffix(".header").exists()):
         columns, separator = _hapi_layout(path.with_suffix(".header"))
         path = path.with_suffix(".data")
-    rows = read_text(path, max_bytes=_MAX_BYTES, numbers_only=True).split("\n")
+    text = read_text(path, max_bytes=_MAX_BYTES, numbers_only=True)
+    # Every run would parse the same lists before its workers can start. This file is the parser, so it is in the key.
+    entry = f"lines/{cache.content_key(text.encode(), columns, separator, Path(__file__).read_bytes())}"
+    return Lines(*cache.cached_arrays(entry, lambda: list(vars(_from_text(path, text, columns, separator)).values())))
+
+
+def _from_text(path: Path, text: str, columns: dict[str, tuple[int, int] | int], separator: str) -> Lines:
+    rows = text.split("\n")
     numbered = [(number, row) for number, row in enumerate(rows, 1) if row.strip() and row.lstrip()[0] != "#"]
     if all(columns[name] == place for name, place in _PAR_COLUMNS.items()):
         numbered = _par_records(path, numbered)
