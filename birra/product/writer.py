@@ -1,6 +1,6 @@
 """Writing the CF NetCDF product as its rows arrive.
 
-It is written with h5netcdf. The NetCDF C library cannot be told to do without file locks, which NFS and Cray file
+It is written with h5netcdf and h5py. The NetCDF C library cannot be told to do without file locks, which NFS and Cray file
 systems refuse, and it reads backslashes and colons in a path as syntax.
 """
 
@@ -69,8 +69,11 @@ def write_product(
     def define() -> dict[str, Any]:
         with LOCK:
             with h5netcdf.File(file, "w") as product:
-                _define(product, layout, attributes)
-            return {name: file[name] for name in written}
+                _describe(product, attributes)
+                product.dimensions = layout.sizes
+                datasets = _create_variables(file, layout)
+                _write_constants(product, layout)
+            return datasets
 
     def flush() -> None:
         for name, start in written.items() if pending else ():
@@ -99,17 +102,26 @@ def _describe(item: Any, attributes: dict[str, Any]) -> None:
         item.attrs[name] = np.bytes_(value.encode()) if isinstance(value, str) else value
 
 
-def _define(product: Any, layout: Layout, attributes: dict[str, Any]) -> None:
-    _describe(product, attributes)
-    product.dimensions = layout.sizes
+def _create_variables(file: Any, layout: Layout) -> dict[str, Any]:
+    """The datasets that h5netcdf would make. It takes three times as long, looking each one up again and again."""
+    scales, datasets = {name: file[name] for name in layout.sizes}, {}
+    numbers = {name: scale.attrs["_Netcdf4Dimid"] for name, scale in scales.items()}
     for variable in layout.variables:
+        shape = tuple(layout.sizes[name] for name in variable.dimensions)
         # Integers have no fill value, or xarray would open them as floats.
-        fill = np.nan if variable.dtype[0] == "f" else None
-        created = product.create_variable(variable.name, variable.dimensions, variable.dtype, fillvalue=fill)
-        _describe(created, variable.attributes)
+        fill = np.full(1, np.nan, variable.dtype) if variable.dtype[0] == "f" else None
+        created = file.create_dataset(variable.name, shape, variable.dtype, fillvalue=fill, track_order=True)
+        for axis, name in enumerate(variable.dimensions):
+            created.dims[axis].attach_scale(scales[name])
+        created.attrs["_Netcdf4Coordinates"] = np.array([numbers[name] for name in variable.dimensions], np.int32)
+        _describe(created, ({} if fill is None else {"_FillValue": fill}) | variable.attributes)
+        datasets[variable.name] = created
     x = layout.column
-    _describe(product[x], {"ancillary_variables": f"{x}_uncertainty {x}_noise {x}_quality_flag {x}_qf_bitflag status"})
+    _describe(datasets[x], {"ancillary_variables": f"{x}_uncertainty {x}_noise {x}_quality_flag {x}_qf_bitflag status"})
+    return datasets
 
+
+def _write_constants(product: Any, layout: Layout) -> None:
     channels = layout.channels
     constants: list[tuple[Variable, Any]] = [
         (
