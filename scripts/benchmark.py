@@ -8,6 +8,7 @@ the machine.
 """
 
 import argparse
+import compileall
 import os
 import re
 import shlex
@@ -19,7 +20,7 @@ import time
 from pathlib import Path
 from typing import NamedTuple
 
-from birra import BirraError
+import birra
 from birra.analysis.comparison import compare
 
 BIRRA = (sys.executable, "-m", "birra")
@@ -83,7 +84,7 @@ class Bench:
         """Of the last product: its good fits as a share of all frames, and their RMS error in ppm."""
         try:
             errors_ppm = compare(self.product, next(l1b.parent.glob("truth*"))).difference_ppm
-        except BirraError as error:
+        except birra.BirraError as error:
             return f"  {error}"
         return f"{len(errors_ppm) / self.options.frames:7.1%} {statistics.fmean(errors_ppm**2) ** 0.5:8.3f}"
 
@@ -100,6 +101,8 @@ class Bench:
 
 def measure(bench: Bench) -> None:
     options = bench.options
+    # As pip does on installing. A checkout under PYTHONDONTWRITEBYTECODE would be compiled again in every run.
+    compileall.compile_dir(Path(birra.__file__).parent, quiet=2)
     granules = {orbit: bench.granule(orbit, options.frames) for orbit in options.orbits}
     pairs = [(orbit, preset) for orbit in granules for preset in options.presets or PRESETS[orbit]]
     for orbit, preset in pairs:  # Warm the cache.
