@@ -1,7 +1,7 @@
 """Writing the CF NetCDF product as its rows arrive.
 
-It is written with h5netcdf and h5py. The NetCDF C library cannot be told to do without file locks, which NFS and Cray file
-systems refuse, and it reads backslashes and colons in a path as syntax.
+It is written with h5netcdf and h5py. The NetCDF C library cannot be told to do without file locks, which NFS and
+Cray file systems refuse, and it reads backslashes and colons in a path as syntax.
 """
 
 import json

@@ -2,6 +2,7 @@ import json
 import shutil
 
 import h5py
+import netCDF4
 import numpy as np
 import pytest
 import xarray
@@ -39,6 +40,13 @@ def test_xarray_sees_integers_and_times(granule, tmp_path):
         flags = ("status", "sounding_status", "xco2_quality_flag", "xco2_qf_bitflag", "fit_index", "n_soundings")
         assert {product[name].dtype.kind for name in flags} == {"i"}
         assert abs(product.time.values[3] - np.datetime64("2020-05-25T04:10:01")) < np.timedelta64(1, "ms")
+
+
+def test_the_netcdf_library_finds_the_dimensions_and_fill_values(product):
+    with netCDF4.Dataset("product", memory=product.read_bytes()) as file:
+        assert (file["snr"].dimensions, file["xco2"].dimensions) == (("sounding", "band"), ("fit",))
+        assert np.isnan(file["xco2"].getncattr("_FillValue"))
+        assert "_FillValue" not in file["status"].ncattrs()
 
 
 def test_the_attributes_give_the_format_and_the_inputs_but_no_folder(granule, clean):

@@ -19,6 +19,19 @@ def test_a_line_list_is_read_however_it_was_saved(saved):
     assert (lines.air_width_cm1[0], lines.lower_energy_cm1[0], lines.air_shift_cm1[0]) == (0.07, 100, -0.006)
 
 
+def test_a_list_is_parsed_once_and_again_when_it_changes(tmp_path, monkeypatch):
+    monkeypatch.setenv("BIRRA_CACHE_DIR", str(tmp_path))
+    path = tmp_path / "co2.par"
+    for records, width, entries in (
+        (RECORDS, 0.07, 1),
+        (RECORDS, 0.07, 1),
+        (RECORDS.replace(".0700", ".0800"), 0.08, 2),
+    ):
+        path.write_text(records)
+        assert read_lines(path).air_width_cm1.tolist() == [width] * 3
+        assert len(list((tmp_path / "lines").iterdir())) == entries
+
+
 @pytest.mark.parametrize(
     ("text", "message"),
     [
