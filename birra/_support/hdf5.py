@@ -1,6 +1,7 @@
 """Opening HDF5 files with clear refusals, and reading compressed arrays fast."""
 
 import itertools
+import math
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -199,7 +200,7 @@ class Array:
             return self[tuple(slice(start, start + n) for start, n in zip(corner, shape, strict=True))]
         size = self.dtype.itemsize
         try:
-            data = np.frombuffer(deflate.zlib_decompress(packed, int(np.prod(shape)) * size), np.uint8)
+            data = np.frombuffer(deflate.zlib_decompress(packed, math.prod(shape) * size), np.uint8)
             if _SHUFFLE in self._filters and size > 1:
                 data = np.stack(list(data.reshape(size, -1)), axis=1)
             return data.view(self.dtype).reshape(shape)

@@ -1,7 +1,10 @@
 """`birra retrieve`."""
 
+import gc
 import os
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated
 
@@ -11,6 +14,17 @@ from birra._support.errors import refuse
 from birra._support.user_paths import user_path
 from birra.cli import display
 from birra.cli.options import FIT, INPUTS, SELECTION, Assignments, Overwrite, Workers, option
+
+
+@contextmanager
+def _uncollected() -> Iterator[None]:
+    """For objects that last as long as the process: the garbage collector would search them in vain."""
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.enable()
 
 
 def retrieve(
@@ -73,7 +87,7 @@ def retrieve(
     start = time.perf_counter()
     from birra._support.timing import stage, stage_seconds
 
-    with stage("imports"):
+    with stage("imports"), _uncollected():
         from birra.pipeline import resolve
         from birra.pipeline.api import as_options
         from birra.pipeline.config import Config

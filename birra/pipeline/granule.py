@@ -57,6 +57,7 @@ def run_granule(
         sources = spectroscopy.files
         every_input = [path for _, path in all_files(inputs.files, sources, config)]
         check_output(output, config.overwrite, every_input, create_folder=False)
+        recorded = pool.submit(identities, inputs.files, sources, config)
         state = config.state_vector(windows)
         settings = trusted(config, state)
         bands = list(pool.map(lambda w: resolved(config.band_model(w, granule.channel(w), spectroscopy)), windows))
@@ -70,8 +71,8 @@ def run_granule(
         worker = SpanWorker(inputs, ids, layout, Retriever(settings, bands, state, pool.map))
         spans, counts, frames = worker.spans(workers), Counts(layout.column), inputs.frames.stop - inputs.frames.start
         results = _in_order(pool, worker, spans, ahead=2 * workers)
-        title, recorded = _title(inputs, layout), identities(inputs.files, sources, config)
-        attributes = provenance(title, config.as_json(), recorded, spectroscopy.synthetic) | _sources(inputs, bands)
+        attributes = provenance(_title(inputs, layout), config.as_json(), recorded.result(), spectroscopy.synthetic)
+        attributes |= _sources(inputs, bands)
         with (
             write_product(output, config.overwrite, layout, attributes) as append,
             progress("Retrieving", frames) as advance,
