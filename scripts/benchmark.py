@@ -60,9 +60,9 @@ class Bench:
         self.spectroscopy = [word for path in options.lines for word in ("--lines", path)]
         self.spectroscopy += ["--solar", options.solar] if options.solar else []
 
-    def granule(self, orbit: str, frames: int) -> Path:
+    def granule(self, orbit: str, frames: int, clouds: float = 0.0) -> Path:
         """Its L1B file, simulated if the folder lacks it."""
-        options, clouds = self.options, self.options.clouds or 0.0
+        options = self.options
         if orbit == "usual":
             # Measured spectra are retrieved with line mixing, which synthetic lines lack.
             name, scenario = orbit, [*USUAL.split(), "--line-shape", "mixing" if options.lines else "voigt"]
@@ -103,7 +103,7 @@ def measure(bench: Bench) -> None:
     options = bench.options
     # As pip does on installing. A checkout under PYTHONDONTWRITEBYTECODE would be compiled again in every run.
     compileall.compile_dir(Path(birra.__file__).parent, quiet=2)
-    granules = {orbit: bench.granule(orbit, options.frames) for orbit in options.orbits}
+    granules = {orbit: bench.granule(orbit, options.frames, options.clouds or 0.0) for orbit in options.orbits}
     pairs = [(orbit, preset) for orbit in granules for preset in options.presets or PRESETS[orbit]]
     for orbit, preset in pairs:  # Warm the cache.
         bench.retrieve(granules[orbit], "--preset", preset, "--frames", "0:256")
