@@ -28,6 +28,7 @@ from birra.pipeline.spectroscopy import SpectroscopyChoice
 from birra.product.layout import Layout
 from birra.product.reader import Counts
 from birra.product.writer import check_product_name, provenance, write_product
+from birra.retrieval.prescreen import Prescreen
 from birra.retrieval.retriever import Retriever
 from birra.retrieval.self_check import trusted
 
@@ -68,7 +69,8 @@ def run_granule(
 
         gaps = granule.gaps(inputs.frames).tolist() if config.frames_per_fit > 1 else []
         layout = Layout(config, state, [band.channel for band in bands], inputs.frames, granule.has_corners, gaps)
-        worker = SpanWorker(inputs, ids, layout, Retriever(settings, bands, state, pool.map))
+        prescreen = Prescreen(settings, bands, state) if settings.screening.stops_early else None
+        worker = SpanWorker(inputs, ids, layout, Retriever(settings, bands, state, pool.map), prescreen)
         spans, counts, frames = worker.spans(workers), Counts(layout.column), inputs.frames.stop - inputs.frames.start
         results = _in_order(pool, worker, spans, ahead=2 * workers)
         attributes = provenance(_title(inputs, layout), config.as_json(), recorded.result(), spectroscopy.synthetic)

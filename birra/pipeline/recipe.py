@@ -32,7 +32,7 @@ _NO_HAZE = {"co2_ratio": (0.96, 1.035), "h2o_ratio": (0.85, 1.15)}
 FORMAT_1 = {
     **_BEER_LAMBERT,
     "footprint_scatter_ppm": 0.0,
-    "screening": _NO_HAZE | {"max_glint_angle": 180.0, "min_albedo": 0.0},
+    "screening": _NO_HAZE | {"prescreen": False, "max_glint_angle": 180.0, "min_albedo": 0.0},
 }
 PRESETS: dict[str, dict[str, Any]] = {
     "default": {},
@@ -42,7 +42,7 @@ PRESETS: dict[str, dict[str, Any]] = {
         "fit_shift": True,
         "clip_sigma": 5.0,
         "footprint_scatter_ppm": 1.2,
-        "screening": _NO_HAZE | {"enabled": True},
+        "screening": _NO_HAZE | {"enabled": True, "prescreen": False},
     },
     "paper": {
         **FORMAT_1,

@@ -13,6 +13,7 @@ from birra.pipeline.inputs import Inputs
 from birra.product.layout import Layout
 from birra.product.rows import Rows
 from birra.retrieval.flags import SoundingStatus
+from birra.retrieval.prescreen import Prescreen
 from birra.retrieval.retriever import Retriever
 from birra.retrieval.selection import drop, first_status
 from birra.spectroscopy.co2_prior import co2_by_date
@@ -27,6 +28,7 @@ class SpanWorker:
     ids: Ints | None
     layout: Layout
     retriever: Retriever
+    prescreen: Prescreen | None
 
     def spans(self, workers: int) -> list[slice]:
         """Whole fits and, where possible, whole chunks of the file."""
@@ -47,15 +49,20 @@ class SpanWorker:
             soundings = self.inputs.granule.soundings(frames)
             status = first_status(soundings, self.inputs.config.select, self.ids)
             block = self._read(frames, soundings, status)
+        if block and self.prescreen:
+            with stage("prescreen"):
+                drop(status, self.prescreen.cloudy(block, status == SoundingStatus.USED), SoundingStatus.PRESCREENED)
         with stage("writing"):
             rows = Rows(self.layout, soundings, status, frames)
-        if block:
+        if block and not status.all():
             # Blocks are filled with usable soundings, however sparse, and never split a fit.
             usable = np.flatnonzero(status == SoundingStatus.USED)
             labels = rows.fit_labels[usable]
             number = np.searchsorted(labels, labels) // (self.inputs.config.block_frames * self.layout.footprints)
+            prescreened = np.bincount(rows.fit_labels[status == SoundingStatus.PRESCREENED], minlength=labels[-1] + 1)
             for part in np.split(usable, np.flatnonzero(np.diff(number)) + 1):
-                results = self.retriever.retrieve(block, part, rows.fit_labels[part])
+                fits = rows.fit_labels[part]
+                results = self.retriever.retrieve(block, part, fits, prescreened[np.unique(fits)])
                 with stage("writing"):
                     rows.add(results)
         with stage("writing"):

@@ -27,6 +27,7 @@ class SoundingStatus(IntEnum):
     SCREENED_OUTLIER = 13
     SCREENED_OFF_GLINT = 14
     SCREENED_DARK_GROUND = 15
+    PRESCREENED = 16
 
 
 class Suspicion(IntFlag):

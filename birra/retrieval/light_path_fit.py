@@ -29,7 +29,7 @@ def fit_with_light_path(
     problem: Problem, solver: Solver, fits: Groups, alone: Outcome, first: Verdict
 ) -> tuple[Outcome, Verdict]:
     """`alone` has each sounding's own result as a state of `problem`, and `first` the verdict on those results."""
-    rows = np.flatnonzero(first.usable)
+    rows = np.flatnonzero(first.pursued)
     solver.evaluate(rows, alone.alpha[rows])
     normal, verdict = problem.normal().moved(-alone.alpha), first
     with stage("screening"):

@@ -20,15 +20,12 @@ from birra.retrieval.groups import Groups
 from birra.retrieval.light_path_fit import fit_with_light_path
 from birra.retrieval.problem import Problem, Solver
 from birra.retrieval.results import FitResults, Results, SoundingResults
-from birra.retrieval.selection import drop
+from birra.retrieval.selection import drop, too_dark, too_few
 from birra.retrieval.setting_up import set_up, with_light_path
 from birra.retrieval.settings import Settings
 from birra.retrieval.uncertainty import Estimate
 from birra.retrieval.verdict import Verdict
 from birra.varpro.batched import Outcome
-
-# A spectrum needs this share of its footprint's good samples, and this many more than it has unknowns.
-_FEWEST_SHARE, _FEWEST_SPARE = 0.25, 10
 
 
 class Retriever:
@@ -46,8 +43,11 @@ class Retriever:
             _ = band.tables  # Built here, not by several threads at once.
 
     @np.errstate(all="ignore")  # What cannot be computed is NaN, and has a status.
-    def retrieve(self, block: Block, rows: Ints, fit_labels: Ints) -> Results:
-        """Fit some rows of a block, all with usable geometry and profiles; equal labels are fitted jointly."""
+    def retrieve(self, block: Block, rows: Ints, fit_labels: Ints, prescreened: Ints | int = 0) -> Results:
+        """Fit some rows of a block, all with usable geometry and profiles; equal labels are fitted jointly.
+
+        `prescreened` is how many soundings each of these fits has already lost to the prescreen.
+        """
         settings, fits = self._settings, Groups(fit_labels)
         with stage("atmosphere"):
             first, dtype = self._first.state, np.float32 if self.tuned else np.float64
@@ -61,7 +61,7 @@ class Retriever:
 
         with stage("diagnostics"):
             solution = Solution(problem, fits, verdict.used & outcome.converged[fits.index], outcome.alpha)
-            of_fits = self._fit_results(solution, outcome, verdict, surface_pa)
+            of_fits = self._fit_results(solution, outcome, verdict, surface_pa, prescreened)
             joint_scale = Estimate(*(ppm / of_fits.apriori_ppm for ppm in of_fits.column_ppm))
             of_soundings = SoundingResults(
                 rows=rows,
@@ -101,14 +101,15 @@ class Retriever:
         """`SoundingStatus` from the radiances. One band is not used without the other, as their biases differ."""
         status = np.zeros(len(problem), np.int8)
         for band in problem.bands:
-            unknowns, good = band.unknowns, band.band.channel.good.sum(axis=1)[band.geometry.footprint]
-            fewest = np.maximum(_FEWEST_SHARE * good, unknowns.beta_size + unknowns.alpha_size + _FEWEST_SPARE)
-            drop(status, band.spectra.samples < fewest, SoundingStatus.NO_RADIANCE)
+            good = band.band.channel.good.sum(axis=1)[band.geometry.footprint]
+            drop(status, too_few(band.spectra.samples, good, band.unknowns), SoundingStatus.NO_RADIANCE)
         for band in problem.bands:
-            drop(status, ~(band.spectra.snr > self._settings.select.min_snr), SoundingStatus.DARK)
+            drop(status, too_dark(band.spectra.snr, self._settings.select), SoundingStatus.DARK)
         return status
 
-    def _fit_results(self, solution: Solution, outcome: Outcome, verdict: Verdict, surface_pa: Floats) -> FitResults:
+    def _fit_results(
+        self, solution: Solution, outcome: Outcome, verdict: Verdict, surface_pa: Floats, prescreened: Ints | int
+    ) -> FitResults:
         fits, nonlinear, light_path = solution.fits, solution.nonlinear(), solution.light_path()
         scale, apriori_ppm = nonlinear[GasScale(self._state.target).name], fits.mean(verdict.prior_ppm, verdict.used)
         # An error in the surface pressure that all soundings share changes the column of air by as much.
@@ -122,7 +123,7 @@ class Retriever:
                 [FitStatus.CONVERGED, FitStatus.NO_SOUNDINGS, FitStatus.UNDETERMINED],
                 FitStatus.NOT_CONVERGED,
             ),
-            quality=verdict.quality(scale.value, error_ppm, light_path),
+            quality=verdict.quality(scale.value, error_ppm, light_path, prescreened),
             soundings_used=fits.count(verdict.used),
             iterations=outcome.iterations,
             column_ppm=Estimate(scale.value * apriori_ppm, error_ppm),

@@ -1,8 +1,9 @@
-"""Which soundings are worth reading: all that can be decided without a spectrum."""
+"""Which soundings are worth reading, and which of their spectra are worth fitting."""
 
 import numpy as np
 
-from birra._support.arrays import Bools, Ints, locate
+from birra._support.arrays import Bools, Floats, Ints, locate
+from birra.forward.state import BandUnknowns
 from birra.observation.block import Soundings
 from birra.retrieval.flags import SoundingStatus
 from birra.retrieval.settings import Selection
@@ -11,6 +12,8 @@ from birra.retrieval.settings import Selection
 _LAND_PERCENT, WATER_PERCENT = 80.0, 20.0
 # So that a sounding's own time selects it, however that was rounded.
 _TIME_MARGIN_S = 1e-4
+# A spectrum needs this share of its footprint's good samples, and this many more than it has unknowns.
+_FEWEST_SHARE, _FEWEST_SPARE = 0.25, 10
 
 
 def drop(status: Ints, failed: Bools, reason: SoundingStatus) -> None:
@@ -27,6 +30,15 @@ def first_status(soundings: Soundings, selection: Selection, ids: Ints | None) -
         drop(status, ~(placed & geometry.usable()), SoundingStatus.BAD_GEOMETRY)
     drop(status, ~_selected(soundings, selection, ids), SoundingStatus.NOT_SELECTED)
     return status
+
+
+def too_few(samples: Ints, good: Ints, unknowns: BandUnknowns) -> Bools:
+    """`good` is how many samples each spectrum's footprint could have."""
+    return samples < np.maximum(_FEWEST_SHARE * good, unknowns.beta_size + unknowns.alpha_size + _FEWEST_SPARE)
+
+
+def too_dark(snr: Floats, selection: Selection) -> Bools:
+    return ~(snr > selection.min_snr)
 
 
 def _selected(soundings: Soundings, selection: Selection, ids: Ints | None) -> Bools:

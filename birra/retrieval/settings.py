@@ -95,6 +95,7 @@ class Selection(Model):
 
 class Screening(Model):
     enabled: bool = True
+    prescreen: bool = True
     co2_ratio: Range[Positive] = (0.96, 1.1)
     h2o_ratio: Range[Positive] = (0.85, 1.2)
     max_residual: Positive = 0.05
@@ -102,6 +103,11 @@ class Screening(Model):
     outlier_floor_ppm: Annotated[Number, Field(ge=0)] = 0.5
     max_glint_angle: Annotated[Number, Field(ge=0, le=180)] = 25.0
     min_albedo: Annotated[Number, Field(ge=0, le=1)] = 0.04
+
+    @property
+    def stops_early(self) -> bool:
+        """Whether to prescreen, and to spend no more on cloud that the first fit finds."""
+        return self.enabled and self.prescreen
 
 
 class QualityLimits(Model):

@@ -1,6 +1,6 @@
 """What follows from the screening tests: which soundings are fitted, and which fits are flagged."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -16,6 +16,7 @@ from birra.retrieval.uncertainty import Estimate
 
 # Differences between soundings smaller than this are rounding, whatever the noise.
 _AGREEMENT_FLOOR_PPM = 0.03
+_CLOUD_TESTS = int(Suspicion.NO_FIT | Suspicion.CO2_RATIO | Suspicion.H2O_RATIO | Suspicion.RESIDUAL)
 
 
 @dataclass(frozen=True)
@@ -29,19 +30,30 @@ class Verdict:
     suspicion: Ints
     usable: Bools
     used: Bools
+    pursued: Bools  # beyond the first fit: the others are out, whatever their light path
 
     @classmethod
     def of(
         cls, evidence: screening.Evidence, fits: Groups, usable: Bools, prior_ppm: Floats, settings: Settings
     ) -> Self:
-        """Where no sounding passes, all are fitted and the result is flagged: a doubtful value says more than none."""
+        """Where no sounding passes, all are fitted and the result is flagged: a doubtful value says more than none.
+
+        To stop early, those that failed a test for cloud are left out even then.
+        """
         suspicion = screening.judge(evidence, fits, usable, prior_ppm, settings)
         passed = usable & (suspicion == 0) if settings.screening.enabled else usable
-        used = np.where(fits.count(passed)[fits.index] > 0, passed, usable)
-        return cls(evidence, fits, prior_ppm, settings, suspicion, usable, used)
+        early = settings.screening.stops_early
+        doubtful = usable & (suspicion & _CLOUD_TESTS == 0) if early else usable
+        used = np.where(fits.count(passed)[fits.index] > 0, passed, doubtful)
+        pursued = used | (suspicion == Suspicion.OUTLIER) if early else usable
+        return cls(evidence, fits, prior_ppm, settings, suspicion, usable, used, pursued)
 
     def revised(self, evidence: screening.Evidence) -> Self:
-        return self.of(evidence, self.fits, self.usable, self.prior_ppm, self.settings)
+        """By new scales of the soundings that were `pursued`."""
+        scale = np.where(self.pursued, evidence.scale, self.evidence.scale)
+        variance = np.where(self.pursued, evidence.variance, self.evidence.variance)
+        evidence = replace(evidence, scale=scale, variance=variance)
+        return replace(self.of(evidence, self.fits, self.usable, self.prior_ppm, self.settings), pursued=self.pursued)
 
     @property
     def scatter(self) -> Floats:
@@ -70,12 +82,13 @@ class Verdict:
         return np.asarray(self.usable & (self.suspicion & ~int(Suspicion.OUTLIER) == 0) & ~cloud)
 
     def column_ppm(self, joint_scale: Estimate | None = None) -> Estimate:
-        """Of each sounding by itself; or, with its fit's light path, as it departs from that fit."""
+        """Of each sounding by itself; or, if it was `pursued` with a light path, as it departs from its fit."""
         scale, variance, fits = self.evidence.scale, self.evidence.variance, self.fits
         if joint_scale:
-            scale = joint_scale.value[fits.index] + agreement.about_mean(*self._own, fits, self._witnesses)[0]
+            about = joint_scale.value[fits.index] + agreement.about_mean(*self._own, fits, self._witnesses)[0]
             shared = 1 / fits.sum(1 / variance, self._witnesses)  # The fit's error has this part already.
-            variance = joint_scale.error[fits.index] ** 2 + np.maximum(variance - shared[fits.index], 0)
+            whole = joint_scale.error[fits.index] ** 2 + np.maximum(variance - shared[fits.index], 0)
+            scale, variance = np.where(self.pursued, [about, whole], [scale, variance])
         return Estimate(scale * self.prior_ppm, np.sqrt(variance) * self.prior_ppm)
 
     def footprint_chi2(self) -> Floats:
@@ -85,14 +98,17 @@ class Verdict:
         """What the scatter of each fit's soundings adds to the variance of its scale."""
         return agreement.added_variance(*self._own, self.fits, self._witnesses)
 
-    def quality(self, scale: Floats, error_ppm: Floats, light_path: LightPath | None) -> Ints:
-        """The `Quality` bits of each fit, from its target's scale, which is NaN if it failed."""
+    def quality(self, scale: Floats, error_ppm: Floats, light_path: LightPath | None, prescreened: Ints | int) -> Ints:
+        """The `Quality` bits of each fit, from its target's scale, which is NaN if it failed.
+
+        The soundings that it lost to the prescreen count as usable and suspect.
+        """
         suspect, usable, fits, limits = self.suspicion != 0, self.usable, self.fits, self.settings.quality
         chance = agreement.chance(*self._own, self.scatter, fits, self._plausible)
         failed = {
             Quality.NOT_RETRIEVED: ~np.isfinite(scale),
             Quality.SUSPECT_SOUNDINGS_USED: fits.count(self.used & suspect) > 0,
-            Quality.MOSTLY_SCREENED: 2 * fits.count(usable & suspect) > fits.count(usable),
+            Quality.MOSTLY_SCREENED: 2 * fits.count(usable & suspect) + prescreened > fits.count(usable),
             Quality.FOOTPRINTS_DISAGREE: chance < limits.disagreement_probability,
             Quality.FAR_FROM_PRIOR: (scale < limits.co2_scale[0]) | (scale > limits.co2_scale[1]),
             Quality.LARGE_UNCERTAINTY: error_ppm >= limits.max_uncertainty_ppm,

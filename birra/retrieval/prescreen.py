@@ -1,0 +1,72 @@
+"""Finding obvious cloud before any fit.
+
+A cloud hides the air below it, so the lines of the target gas are shallower than the prior would make them. A sounding
+is dropped when its `contrast` lies clearly below that of the least gas that a good fit may have.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from birra._support.arrays import Bools, Floats, Ints, take
+from birra._support.scratch import Scratch
+from birra.atmosphere.layers import raised
+from birra.forward.band import Band
+from birra.forward.state import StateVector
+from birra.observation.block import Block
+from birra.retrieval.contrast import ContrastTable, Sky, contrast
+from birra.retrieval.selection import too_dark, too_few
+from birra.retrieval.settings import Settings
+from birra.retrieval.spectra import Spectra
+
+# These are allowances in ln(contrast). The first is for haze that the light path can correct, and errors of the model.
+_HAZE = 0.015
+_SIGMAS = 3.0  # of the table's error, and of the noise
+_MISSING = 3.0  # times the share of samples that the table has and a spectrum lacks: they may be its deepest
+
+# Spectra are prepared this many at a time, to stay in the processor's cache.
+_ROWS = 256
+
+
+class Prescreen:
+    """Of one granule, by the first band that has the target. Threads may share it."""
+
+    def __init__(self, settings: Settings, bands: Sequence[Band], state: StateVector) -> None:
+        self._settings, self._scratch = settings, Scratch()
+        self._bands = list(zip(bands, state.bands, strict=True))
+        self._band = next(band for band in bands if band.absorbers[0] is state.target)
+        self._table = ContrastTable(self._band)
+
+    @np.errstate(all="ignore")  # What cannot be judged is NaN, and is kept.
+    def cloudy(self, block: Block, wanted: Bools) -> Bools:
+        """Which of the wanted soundings to drop. Those with no usable radiance are left to the fit, which says so."""
+        least, cloudy = self._least(block), np.zeros_like(wanted)
+        judged = np.flatnonzero(wanted & np.isfinite(least))
+        for first in range(0, len(judged), _ROWS):
+            rows = judged[first : first + _ROWS]
+            cloudy[self._shallow(block, rows, least[rows])] = True
+        return cloudy
+
+    def _least(self, block: Block) -> Floats:
+        """The lowest contrast that each sounding could have in a good fit, noise aside."""
+        geometry = block.soundings.geometry[self._band.channel.name]
+        profiles = raised(block.profiles, geometry.height_m)
+        sky = Sky.of(self._band, profiles, block.mole_fractions, geometry.solar_zenith_deg, geometry.view_zenith_deg)
+        thinnest = sky._replace(amount=sky.amount + np.log(self._settings.quality.co2_scale[0]))
+        expected, error = self._table.expected(thinnest, geometry.doppler, geometry.footprint)
+        return np.asarray(np.exp(expected - _HAZE - _SIGMAS * error))
+
+    def _shallow(self, block: Block, rows: Ints, least: Floats) -> Ints:
+        """Those of the rows that have less contrast, and radiance enough in every band."""
+        for band, unknowns in self._bands:
+            channel = band.channel
+            geometry = take(block.soundings.geometry[channel.name], rows)
+            spectra = Spectra.of(band, geometry, block.radiance[channel.name], rows, True, self._scratch)
+            good = channel.good.sum(axis=1)[geometry.footprint]
+            kept = too_few(spectra.samples, good, unknowns) | too_dark(spectra.snr, self._settings.select)
+            if band is self._band:
+                found = contrast(spectra.measured[:, : channel.size], spectra.weight[:, : channel.size] > 0)
+                noise = 1 / (spectra.snr * np.sqrt(spectra.samples))
+                kept |= ~(found + _SIGMAS * noise < least * np.exp(_MISSING * (spectra.samples / good - 1)))
+            rows, least = rows[~kept], least[~kept]
+        return rows
