@@ -28,4 +28,5 @@ select:
   # bbox: [110, -45, 155, -10]   # west, south, east, north
 
 screening:
+  # prescreen: false             # fit obvious cloud too, and flag it
   co2_ratio: [0.96, 1.08]        # weak over strong band; cloud raises it

@@ -4,6 +4,7 @@ Contrast is the scatter of the samples about their local mean, over that mean. I
 hardly changes it, and whatever else a spectrum holds, such as noise or a spike, raises it.
 """
 
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import NamedTuple, Self
 
@@ -53,7 +54,7 @@ class Sky(NamedTuple):
     water: Floats  # the square root of its slant column, in the same unit
 
     @classmethod
-    def of(cls, band: Band, profiles: Profiles, fractions: dict[str, Floats], *zeniths_deg: Floats) -> Self:
+    def of(cls, band: Band, profiles: Profiles, fractions: Mapping[str, Floats], *zeniths_deg: Floats) -> Self:
         """`fractions` are those of `Block`. A gas counts as much more as its cross-sections are scaled."""
         pressure, surface = profiles.pressure_pa, profiles.surface_pressure_pa[:, None]
         edges = np.minimum((pressure[:, 1:] + pressure[:, :-1]) / 2, surface)
@@ -104,7 +105,7 @@ class ContrastTable:
     def _terms(self, sky: Sky, doppler: Floats) -> Floats:
         reduced = 2 * (np.array(sky) - self._lowest) / (self._highest - self._lowest) - 1
         a, p, t, w = np.where(np.abs(reduced) < 1.2, reduced, np.nan)
-        # Motion moves the lines across the bad samples.
+        # Motion matters, as it moves the lines across the bad samples.
         v, a2 = doppler * (LIGHT_M_S / MAX_SPEED_M_S), a * a
         return np.column_stack(
             [
@@ -138,11 +139,11 @@ def _made_up_skies(band: Band) -> list[Floats]:
 
     altitude_m = 7000 * uniform(0, 1) ** 2 - 600
     base = standard_atmosphere(altitude_m)
-    sigma, warmth = base.pressure_pa / base.surface_pressure_pa[:, None], uniform(-1.8, 1.2)[:, None]
+    sigma, warmth = base.pressure_pa / base.surface_pressure_pa[:, None], uniform(-2, 1.9)[:, None]
     stated = replace(
         base,
         temperature_k=base.temperature_k + warmth * (30 * sigma**0.7 - 10) + uniform(-6, 6)[:, None],
-        specific_humidity=base.specific_humidity * np.exp(warmth + uniform(-1.5, 0.5)[:, None]),
+        specific_humidity=base.specific_humidity * np.exp(np.minimum(warmth, 1) + uniform(-1.5, 0.5)[:, None]),
     )
     fractions = {
         gas.name: gas.self_fraction * np.exp(uniform(-0.5, 0.3))[:, None] * np.ones_like(sigma)
@@ -159,13 +160,14 @@ def _made_up_skies(band: Band) -> list[Floats]:
 
 
 def _coarsened(band: Band, light: Floats) -> tuple[Grid, Floats]:
-    """Means over a few grid points each, which save most of the convolution."""
+    """Sums over a few grid points each, which save most of the convolution."""
     grid, half = band.grid, int(_COARSEST * band.channel.spread / band.grid.step / 2)
     width = 2 * half + 1
     first = -(-(grid.first + half) // width)
     skipped = first * width - half - grid.first
     count = (grid.count - skipped) // width
-    return Grid(grid.step * width, first, count), sum(light[:, skipped + k :: width][:, :count] for k in range(width))
+    sums = sum(light[:, skipped + k :: width][:, :count] for k in range(width))
+    return Grid(grid.step * width, first, count), np.asarray(sums)
 
 
 def _convolved(band: Band, footprint: int, grid: Grid, light: Floats) -> Floats:

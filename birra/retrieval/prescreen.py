@@ -19,10 +19,11 @@ from birra.retrieval.selection import too_dark, too_few
 from birra.retrieval.settings import Settings
 from birra.retrieval.spectra import Spectra
 
-# These are allowances in ln(contrast). The first is for haze that the light path can correct, and errors of the model.
+# The allowance in ln(contrast) for haze that the light path can correct, and for errors of the model.
 _HAZE = 0.015
-_SIGMAS = 3.0  # of the table's error, and of the noise
-_MISSING = 3.0  # times the share of samples that the table has and a spectrum lacks: they may be its deepest
+_SIGMAS = 3.5  # of the table's error, and of the noise
+# A sample that the table has and a spectrum lacks may be a line's core, with this many times its share of the variance.
+_MISSING = 10.0
 
 # Spectra are prepared this many at a time, to stay in the processor's cache.
 _ROWS = 256
@@ -40,7 +41,10 @@ class Prescreen:
     @np.errstate(all="ignore")  # What cannot be judged is NaN, and is kept.
     def cloudy(self, block: Block, wanted: Bools) -> Bools:
         """Which of the wanted soundings to drop. Those with no usable radiance are left to the fit, which says so."""
-        least, cloudy = self._least(block), np.zeros_like(wanted)
+        cloudy = np.zeros_like(wanted)
+        if any(len(unknowns.linear) > 1 for _, unknowns in self._bands):
+            return cloudy  # A free baseline can fill the lines as cloud does.
+        least = self._least(block)
         judged = np.flatnonzero(wanted & np.isfinite(least))
         for first in range(0, len(judged), _ROWS):
             rows = judged[first : first + _ROWS]
@@ -67,6 +71,6 @@ class Prescreen:
             if band is self._band:
                 found = contrast(spectra.measured[:, : channel.size], spectra.weight[:, : channel.size] > 0)
                 noise = 1 / (spectra.snr * np.sqrt(spectra.samples))
-                kept |= ~(found + _SIGMAS * noise < least * np.exp(_MISSING * (spectra.samples / good - 1)))
+                kept |= ~(found + _SIGMAS * noise < least * np.sqrt(1 - _MISSING * (1 - spectra.samples / good)))
             rows, least = rows[~kept], least[~kept]
         return rows

@@ -34,7 +34,8 @@ def first_status(soundings: Soundings, selection: Selection, ids: Ints | None) -
 
 def too_few(samples: Ints, good: Ints, unknowns: BandUnknowns) -> Bools:
     """`good` is how many samples each spectrum's footprint could have."""
-    return samples < np.maximum(_FEWEST_SHARE * good, unknowns.beta_size + unknowns.alpha_size + _FEWEST_SPARE)
+    fewest = np.maximum(_FEWEST_SHARE * good, unknowns.beta_size + unknowns.alpha_size + _FEWEST_SPARE)
+    return np.asarray(samples < fewest)
 
 
 def too_dark(snr: Floats, selection: Selection) -> Bools:

@@ -9,8 +9,10 @@ from support import BANDS, put, read, truth
 
 import birra
 from birra.instruments.oco.bands import DETECTORS, FILL
+from birra.retrieval.flags import SoundingStatus
 
 THIN = 0.3  # optical depth at 760 nm
+PRIOR = "CO2Prior/co2_prior_profile_cpr"
 
 
 class Scenes(NamedTuple):
@@ -52,7 +54,8 @@ def test_thin_haze_is_corrected_and_thick_haze_flagged(scenes, real):
     assert abs(error[good].mean()) < 0.3
     assert 0.7 < rms((error / product.xco2_uncertainty.values)[good]) < 1.3
     assert not (good & ~scenes.thin & (np.abs(error) > 3)).any()
-    assert (product.xco2_noise < product.xco2_uncertainty).all()
+    assert not product.status[scenes.thin].any()
+    assert (product.xco2_noise < product.xco2_uncertainty)[product.status == 0].all()
     plain = birra.retrieve(scenes.l1b, **real, preset="clear-sky")
     assert rms((plain.xco2.values - scenes.xco2)[good]) > 5, "the haze must matter"
 
@@ -80,6 +83,20 @@ def test_less_data_gives_wider_error_bars_that_still_hold(scenes, real, options)
     error = (product.xco2.values.reshape(len(scenes.xco2), -1) - scenes.xco2[:, None]).ravel()
     assert good.mean() > 0.65
     assert 0.7 < rms((error / product.xco2_uncertainty.values)[good]) < 1.4
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("prior", [0.95, 1.05])
+def test_the_prescreen_keeps_what_the_full_fit_calls_good_with_a_wrong_prior(scenes, real, prior):
+    l1b = scenes(pressure_hpa=1.5, width=0.005).l1b
+    (path,) = l1b.parent.glob("*L2CPr*")
+    put(path, PRIOR, read(path, PRIOR) * prior)
+    quick, full = (birra.retrieve(l1b, **real, line_shape="voigt", screening={"prescreen": on}) for on in (True, False))
+    good = full.xco2_quality_flag.values == 0
+    assert good.sum() > 40
+    assert (quick.sounding_status == SoundingStatus.PRESCREENED).any()
+    np.testing.assert_array_equal(quick.xco2_quality_flag, full.xco2_quality_flag)
+    np.testing.assert_array_equal(quick.n_soundings[good], full.n_soundings[good])
 
 
 @pytest.mark.slow

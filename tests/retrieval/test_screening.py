@@ -41,18 +41,27 @@ def test_up_to_three_clouded_or_hazed_footprints_do_little_harm(scene_of, preset
     assert (abs(screened.error) < np.maximum(1, 2 * screened.xco2_uncertainty))[good].all()
     assert good.mean() > 0.9, "flagging everything is no screening"
     assert np.median(np.abs(unscreened.error)) > 2
-    dropped = screened.sounding_status >= SoundingStatus.SCREENED_NO_FIT
+    status = screened.sounding_status
+    dropped = (status >= SoundingStatus.SCREENED_NO_FIT) & (status != SoundingStatus.PRESCREENED)
     assert (screened.screening_reasons[dropped] > 0).all()
-    assert screened.co2_ratio[dropped].median() > 1.02
+    full = scene_of(alter, {"preset": preset, "screening": {"prescreen": False}})
+    assert full.co2_ratio[full.sounding_status != 0].median() > 1.02
+    assert full.sounding_status[status == SoundingStatus.PRESCREENED].all()
 
 
 @pytest.mark.parametrize("least_cover", [0.05, slow(1.0)])
 @pytest.mark.parametrize("preset", CASES)
 def test_a_wholly_clouded_frame_is_flagged_but_keeps_its_value(scene_of, least_cover, preset):
-    product = scene_of(clouded([8], least_cover), {"preset": preset})
+    product = scene_of(clouded([8], least_cover), {"preset": preset, "screening": {"prescreen": False}})
     assert product.xco2_quality_flag.all()
     assert np.isfinite(product.xco2[product.status == 0]).all()
     assert (product.status == 0).mean() > 0.9
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("least_cover", [0.05, 1.0])
+def test_a_wholly_clouded_frame_is_flagged_when_it_is_stopped_early(scene_of, least_cover):
+    assert scene_of(clouded([8], least_cover)).xco2_quality_flag.all()
 
 
 @pytest.mark.parametrize(("cover", "top"), [(0.02, 0.6), slow(0.03, 0.6), slow(0.03, 0.8), slow(0.05, 0.8)])
