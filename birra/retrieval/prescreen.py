@@ -20,7 +20,8 @@ from birra.retrieval.settings import Settings
 from birra.retrieval.spectra import Spectra
 
 # The allowance in ln(contrast) for haze that the light path can correct, and for errors of the model.
-_HAZE = 0.015
+# Haze fills deep lines more, so it has a part in proportion to the contrast.
+_HAZE, _HAZE_PER_CONTRAST = 0.01, 0.03
 _SIGMAS = 3.5  # of the table's error, and of the noise
 # A sample that the table has and a spectrum lacks may be a line's core, with this many times its share of the variance.
 _MISSING = 10.0
@@ -58,7 +59,8 @@ class Prescreen:
         sky = Sky.of(self._band, profiles, block.mole_fractions, geometry.solar_zenith_deg, geometry.view_zenith_deg)
         thinnest = sky._replace(amount=sky.amount + np.log(self._settings.quality.co2_scale[0]))
         expected, error = self._table.expected(thinnest, geometry.doppler, geometry.footprint)
-        return np.asarray(np.exp(expected - _HAZE - _SIGMAS * error))
+        haze = _HAZE + _HAZE_PER_CONTRAST * np.exp(expected)
+        return np.asarray(np.exp(expected - haze - _SIGMAS * error))
 
     def _shallow(self, block: Block, rows: Ints, least: Floats) -> Ints:
         """Those of the rows that have less contrast, and radiance enough in every band."""

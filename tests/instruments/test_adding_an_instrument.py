@@ -17,6 +17,7 @@ from birra.forward.paths import LayerSeries, Paths
 from birra.forward.reference import View
 from birra.forward.separable import SeparableModel
 from birra.forward.state import BandUnknowns
+from birra.retrieval.flags import SoundingStatus
 from birra.spectroscopy.sources import Spectroscopy
 
 # Each is a run in a process of its own.
@@ -85,6 +86,12 @@ def test_another_target_gets_the_variables_that_co2_has(fork, bands, engine):
     seen = product.pressure_weight * product.ch4_profile_apriori * product.xch4_averaging_kernel
     np.testing.assert_allclose(seen.sum("levels"), product.xch4_apriori, rtol=5e-3)
     assert [name for name in product if "xco2" in name] == []
+
+
+def test_the_prescreen_finds_too_little_of_another_target(fork):
+    """Water has deep lines in this window too, which widens the margin."""
+    product = retrieve(fork, "--set", "gas=ch4", "--set", "windows.methane.cross_section_scale={ch4: 1.6}")
+    assert (product.sounding_status == SoundingStatus.PRESCREENED).all()
 
 
 def test_the_other_commands_take_its_files_and_products(fork):
