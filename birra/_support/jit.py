@@ -59,6 +59,11 @@ def subroutine(function: _F) -> _F:
     return cast(_F, register_jitable(no_cfunc_wrapper=True, _nrt=False, **_OPTIONS)(function))
 
 
+def inlined(function: _F) -> _F:
+    """A subroutine for the innermost loops: LLVM copies it into each caller, so its vectors stay in registers."""
+    return cast(_F, register_jitable(no_cfunc_wrapper=True, _nrt=False, forceinline=True, **_OPTIONS)(function))
+
+
 @contextmanager
 def interpreted() -> Iterator[None]:
     """Run this thread's kernels as plain Python on numpy values. Those with explicit vectors cannot be."""

@@ -1,7 +1,7 @@
-"""Vectors of eight or sixteen float32 values for numba kernels.
+"""Vectors of sixteen float32 values for numba kernels.
 
 LLVM's own vectorizer does not keep a tile of accumulators in registers, which is what small matrix products need.
-These operations are plain LLVM vector instructions, so they compile for any processor: sixteen values take one
+These operations are plain LLVM vector instructions, so they compile for any processor: a vector takes one
 register with AVX-512, and two or four without. Arrays must be C-contiguous float32 and are indexed flat, whatever their
 shape; nothing checks the index.
 """
@@ -15,38 +15,40 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, models, overload, register_model
 
-LANES = 8
+LANES = 16
 
-_FLOATS = ir.VectorType(ir.FloatType(), LANES)
+_FLOATS, _INTEGERS = ir.VectorType(ir.FloatType(), LANES), ir.VectorType(ir.IntType(32), LANES)
+
+# What kernels hold in a register. It has `+`, `-` and `*`, but no `+=`.
+Vector = Any
 
 
 class _VectorType(types.Type):  # type: ignore[misc]
-    def __init__(self, lanes: int) -> None:
-        self.lanes = lanes
-        super().__init__(f"float32x{lanes}")
+    pass
 
 
-_VECTOR, _VECTOR16 = _VectorType(LANES), _VectorType(16)
-
-
-def _model(manager: Any, numba_type: Any) -> Any:
-    return models.PrimitiveModel(manager, numba_type, ir.VectorType(ir.FloatType(), numba_type.lanes))
-
-
-register_model(_VectorType)(_model)
+_VECTOR = _VectorType("float32x16")
+register_model(_VectorType)(lambda manager, numba_type: models.PrimitiveModel(manager, numba_type, _FLOATS))
 
 
 def _is_buffer(array: Any) -> bool:
     return isinstance(array, types.Array) and array.dtype == types.float32 and array.layout == "C"
 
 
-def _alike(first: Any, *others: Any) -> bool:
-    return isinstance(first, _VectorType) and all(other == first for other in others)
+def _alike(*values: Any) -> bool:
+    return all(value == _VECTOR for value in values)
 
 
-def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
-    return builder.gep(data, [arguments[1]], inbounds=True)
+def _address(context: Any, builder: Any, kind: Any, array: Any, index: Any) -> Any:
+    return builder.gep(context.make_array(kind)(context, builder, array).data, [index], inbounds=True)
+
+
+def _read(builder: Any, address: Any) -> Any:
+    return builder.load(builder.bitcast(address, _FLOATS.as_pointer()), align=4)
+
+
+def _write(builder: Any, address: Any, vector: Any) -> None:
+    builder.store(vector, builder.bitcast(address, _FLOATS.as_pointer()), align=4)
 
 
 def _shuffle(builder: Any, vector: Any, order: list[int], second: Any = None) -> Any:
@@ -55,54 +57,48 @@ def _shuffle(builder: Any, vector: Any, order: list[int], second: Any = None) ->
     return builder.shuffle_vector(vector, second or vector, mask)
 
 
-def _repeat(builder: Any, scalar: Any, lanes: int) -> Any:
+def _repeat(builder: Any, scalar: Any) -> Any:
     first = builder.insert_element(ir.Constant(_FLOATS, None), scalar, ir.IntType(32)(0))
-    return _shuffle(builder, first, [0] * lanes)
+    return _shuffle(builder, first, [0] * LANES)
 
 
-def _constant(value: float, kind: Any) -> Any:
-    return ir.Constant(kind, [kind.element(value)] * kind.count)
+def _constant(value: float, kind: Any = _FLOATS) -> Any:
+    return ir.Constant(kind, [kind.element(value)] * LANES)
 
 
 def _multiply_add(builder: Any, a: Any, b: Any, c: Any) -> Any:
-    kind, name = ir.FunctionType(a.type, [a.type] * 3), f"llvm.fmuladd.v{a.type.count}f32"
+    kind, name = ir.FunctionType(_FLOATS, [_FLOATS] * 3), f"llvm.fmuladd.v{LANES}f32"
     return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), [a, b, c])
 
 
-def _loader(kind: _VectorType) -> Any:
+def _load(_: Any, array: Any, index: Any) -> Any:
     """`load(array, i)`: the elements from i on."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        address = _address(context, builder, signature, arguments)
-        return builder.load(builder.bitcast(address, context.get_value_type(kind).as_pointer()), align=4)
+        return _read(builder, _address(context, builder, array, *arguments))
 
-    return intrinsic(lambda _, array, index: (kind(array, types.intp), emit) if _is_buffer(array) else None)
+    return (_VECTOR(array, types.intp), emit) if _is_buffer(array) else None
 
 
-def _broadcaster(kind: _VectorType) -> Any:
+def _broadcast(_: Any, array: Any, index: Any) -> Any:
     """`broadcast(array, i)`: element i in every lane."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return _repeat(builder, builder.load(_address(context, builder, signature, arguments)), kind.lanes)
+        return _repeat(builder, builder.load(_address(context, builder, array, *arguments)))
 
-    return intrinsic(lambda _, array, index: (kind(array, types.intp), emit) if _is_buffer(array) else None)
+    return (_VECTOR(array, types.intp), emit) if _is_buffer(array) else None
 
 
-def _splatter(kind: _VectorType) -> Any:
+def _splat(_: Any, value: Any) -> Any:
     """`splat(value)`: a number in every lane."""
-
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return _repeat(builder, arguments[0], kind.lanes)
-
-    return intrinsic(lambda _, value: (kind(types.float32), emit))
+    return _VECTOR(types.float32), lambda context, builder, signature, arguments: _repeat(builder, arguments[0])
 
 
 def _store(_: Any, array: Any, index: Any, vector: Any) -> Any:
     """`store(array, i, vector)`."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        address = _address(context, builder, signature, arguments)
-        builder.store(arguments[2], builder.bitcast(address, arguments[2].type.as_pointer()), align=4)
+        _write(builder, _address(context, builder, array, *arguments[:2]), arguments[2])
 
     return (types.void(array, types.intp, vector), emit) if _is_buffer(array) and _alike(vector) else None
 
@@ -129,21 +125,26 @@ def _total(_: Any, vector: Any) -> Any:
     return (types.float32(vector), emit) if _alike(vector) else None
 
 
-def _transpose(_: Any, rows: Any) -> Any:
-    """`transpose(rows)`: a tuple of eight vectors with rows and lanes exchanged."""
+def _transpose(_: Any, target: Any, at: Any, apart: Any, source: Any, start: Any, source_apart: Any) -> Any:
+    """`transpose(target, i, apart, source, j, apart)`: sixteen vectors with rows and lanes exchanged; also in place."""
 
-    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        vectors = cgutils.unpack_tuple(builder, arguments[0], LANES)
-        for bit in (1, 2, 4):  # Exchange one bit of the row number with the same bit of the lane number.
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        def rows(kind: Any, array: Any, first: Any, step: Any) -> list[Any]:
+            places = (builder.add(first, builder.mul(step, step.type(row))) for row in range(LANES))
+            return [_address(context, builder, kind, array, place) for place in places]
+
+        vectors = [_read(builder, address) for address in rows(source, *arguments[3:])]
+        for bit in (1, 2, 4, 8):  # Exchange one bit of the row number with the same bit of the lane number.
             low = [lane + LANES - bit if lane & bit else lane for lane in range(LANES)]
             for row in (row for row in range(LANES) if not row & bit):
                 a, b = vectors[row], vectors[row + bit]
                 vectors[row] = _shuffle(builder, a, low, b)
                 vectors[row + bit] = _shuffle(builder, a, [lane + bit for lane in low], b)
-        return context.make_tuple(builder, signature.return_type, vectors)
+        for address, vector in zip(rows(target, *arguments[:3]), vectors, strict=True):
+            _write(builder, address, vector)
 
-    square = types.UniTuple(_VECTOR, LANES)
-    return square(square), emit
+    signature = types.void(target, types.intp, types.intp, source, types.intp, types.intp)
+    return (signature, emit) if _is_buffer(target) and _is_buffer(source) else None
 
 
 def _exp(_: Any, vector: Any) -> Any:
@@ -154,26 +155,23 @@ def _exp(_: Any, vector: Any) -> Any:
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         x = arguments[0]
-        floats, integers = x.type, ir.VectorType(ir.IntType(32), x.type.count)
-        x = builder.select(builder.fcmp_ordered("<", x, _constant(-50.0, floats)), _constant(-50.0, floats), x)
-        x = builder.select(builder.fcmp_ordered(">", x, _constant(30.0, floats)), _constant(30.0, floats), x)
+        x = builder.select(builder.fcmp_ordered("<", x, _constant(-50.0)), _constant(-50.0), x)
+        x = builder.select(builder.fcmp_ordered(">", x, _constant(30.0)), _constant(30.0), x)
         # exp(x) = 2^n exp(r). Adding 1.5 * 2^23 rounds x / ln 2 and leaves n in the low bits.
-        rounder = _constant(12582912.0, floats)
-        shifted = _multiply_add(builder, x, _constant(1.4426950408889634, floats), rounder)
+        rounder = _constant(12582912.0)
+        shifted = _multiply_add(builder, x, _constant(1.4426950408889634), rounder)
         # n is taken from those bits as an integer: fast-math may turn (y + rounder) - rounder back into y.
-        n = builder.sub(builder.bitcast(shifted, integers), builder.bitcast(rounder, integers))
-        r = _multiply_add(builder, builder.sitofp(n, floats), _constant(-0.6931471805599453, floats), x)
+        n = builder.sub(builder.bitcast(shifted, _INTEGERS), builder.bitcast(rounder, _INTEGERS))
+        r = _multiply_add(builder, builder.sitofp(n, _FLOATS), _constant(-0.6931471805599453), x)
         # The series to r^6, in pairs of terms: Horner's chain would leave the processor waiting.
         square = builder.fmul(r, r)
-        series = _constant(1 / 720, floats)
+        series = _constant(1 / 720)
         for even, odd in ((1 / 24, 1 / 120), (1 / 2, 1 / 6), (1.0, 1.0)):
-            series = _multiply_add(
-                builder, series, square, _multiply_add(builder, r, _constant(odd, floats), _constant(even, floats))
-            )
-        exponent = builder.shl(n, _constant(23, integers))
-        return builder.bitcast(builder.add(builder.bitcast(series, integers), exponent), floats)
+            series = _multiply_add(builder, series, square, _multiply_add(builder, r, _constant(odd), _constant(even)))
+        exponent = builder.shl(n, _constant(23, _INTEGERS))
+        return builder.bitcast(builder.add(builder.bitcast(series, _INTEGERS), exponent), _FLOATS)
 
-    return (vector(vector), emit) if _alike(vector) else None
+    return (_VECTOR(vector), emit) if _alike(vector) else None
 
 
 def _define_operator(symbol: Callable[..., Any], instruction: str) -> None:
@@ -188,7 +186,5 @@ _define_operator(operator.add, "fadd")
 _define_operator(operator.sub, "fsub")
 _define_operator(operator.mul, "fmul")
 
-load, broadcast, splat = _loader(_VECTOR), _broadcaster(_VECTOR), _splatter(_VECTOR)
-load16, broadcast16, splat16 = _loader(_VECTOR16), _broadcaster(_VECTOR16), _splatter(_VECTOR16)
-store, fma, total, exp = intrinsic(_store), intrinsic(_fma), intrinsic(_total), intrinsic(_exp)
-transpose = intrinsic(_transpose)  # It takes eight lanes only.
+load, broadcast, splat, store = map(intrinsic, (_load, _broadcast, _splat, _store))
+fma, total, exp, transpose = map(intrinsic, (_fma, _total, _exp, _transpose))

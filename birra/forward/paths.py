@@ -3,6 +3,7 @@
 tau(nu) = sum over layers of column * air mass * sigma(nu; p, T, w) = sum over rows of weight * table[row, nu]
 """
 
+import math
 from dataclasses import dataclass
 from typing import Self
 
@@ -20,8 +21,8 @@ from birra.spectroscopy.table import PRESSURE_PA, TEMPERATURE_K, WATER_FRACTION,
 COLUMN_UNIT = 1e21
 
 # The share (slab, layer) of each layer in each slab of `light_path`, and the layers that each slab has part of.
-_SLAB_SHARES = np.diff(shares_above(np.array([0, *light_path.LEVELS, 1])), axis=0)
-_SLAB_LAYERS = [slice(int(own[0]), int(own[-1]) + 1) for own in map(np.flatnonzero, _SLAB_SHARES)]
+SLAB_SHARES = np.diff(shares_above(np.array([0, *light_path.LEVELS, 1])), axis=0)
+_SLAB_LAYERS = [slice(int(own[0]), int(own[-1]) + 1) for own in map(np.flatnonzero, SLAB_SHARES)]
 
 
 def _derivatives(axis: Axis) -> Floats:
@@ -53,12 +54,18 @@ class LayerSeries:
         state = (water[:, None] * temperature).reshape(-1, *temperature.shape[1:])
         return cls(layers, pressure.swapaxes(0, 1), state.swapaxes(0, 1))
 
+    def pressure_rate(self) -> Floats:
+        """The derivative (sounding, layer) of the pressure polynomials' variable with respect to ln p."""
+        axis, pressure_pa = PRESSURE_PA, self.layers.pressure_pa.astype(self.pressure.dtype)
+        offset = axis.log_offset or 0.0
+        return np.asarray(
+            2 / math.log((axis.high + offset) / (axis.low + offset)) * pressure_pa / (pressure_pa + offset)
+        )
+
     def per_log_pressure(self) -> Floats:
         """The derivative of `pressure` with respect to ln p."""
-        axis, pressure_pa, dtype = PRESSURE_PA, self.layers.pressure_pa, self.pressure.dtype
-        offset = axis.log_offset or 0.0
-        rate = 2 / np.log((axis.high + offset) / (axis.low + offset)) * pressure_pa / (pressure_pa + offset)
-        return np.asarray(_derivatives(axis).astype(dtype) @ self.pressure * rate.astype(dtype)[:, None])
+        by_variable = _derivatives(PRESSURE_PA).astype(self.pressure.dtype) @ self.pressure
+        return np.asarray(by_variable * self.pressure_rate()[:, None])
 
 
 class Paths:
@@ -66,15 +73,15 @@ class Paths:
 
     def __init__(self, band: Band, series: LayerSeries, air_mass: Floats) -> None:
         """`air_mass` (sounding, layer) is the length of the path in each layer, over the layer's thickness."""
-        self.layers, self._series = series.layers, series
+        self.layers, self.series = series.layers, series
         scales = [band.cross_section_scale.get(gas.name, 1.0) for gas in band.absorbers]
         self._paths = [air_mass / COLUMN_UNIT * scale for scale in scales]
         self._states = [series.state[:, : source.water_terms * TEMPERATURE_K.terms] for source in band.sources]
-        self._slants = [
+        self.slants = [  # each gas's slant column (sounding, layer), in `COLUMN_UNIT`
             (series.layers.columns[gas.name] * path).astype(series.pressure.dtype)
             for gas, path in zip(band.absorbers, self._paths, strict=True)
         ]
-        pairs = zip(self._slants, self._states, strict=True)
+        pairs = zip(self.slants, self._states, strict=True)
         self._weights = [(series.pressure * slant[:, None]) @ state.swapaxes(1, 2) for slant, state in pairs]
         self._slab_weights: list[Floats] = []  # made when they are first asked for
 
@@ -83,12 +90,16 @@ class Paths:
         """From the Sun to the ground and up to the instrument."""
         return cls(band, series, series.layers.air_mass(geometry.solar_zenith_deg, geometry.view_zenith_deg))
 
+    def state_terms(self, gas: int) -> int:
+        """How many products of a water and a temperature polynomial its table has."""
+        return int(self._states[gas].shape[1])
+
     def _by_slab(self) -> list[Floats]:
-        both, result = np.concatenate([self._series.pressure, self._series.per_log_pressure()], axis=1), []
-        for slant, state in zip(self._slants, self._states, strict=True):
+        both, result = np.concatenate([self.series.pressure, self.series.per_log_pressure()], axis=1), []
+        for slant, state in zip(self.slants, self._states, strict=True):
             slabs = [
                 (both[..., own] * (slant * shares.astype(both.dtype))[:, None, own]) @ state[..., own].swapaxes(1, 2)
-                for shares, own in zip(_SLAB_SHARES, _SLAB_LAYERS, strict=True)
+                for shares, own in zip(SLAB_SHARES, _SLAB_LAYERS, strict=True)
             ]
             result.append(np.stack(slabs, axis=1).reshape(len(both), light_path.SLABS, 2, -1))
         return result
@@ -111,7 +122,7 @@ class Paths:
         `per_weight` is (sounding, table row). Or it is (sounding, slab, table row), for weights to which `broadening`
         times their derivative in ln p was added.
         """
-        series, count = self._series, len(self._paths[gas])
+        series, count = self.series, len(self._paths[gas])
         own = slice(None) if np.array_equal(rows, np.arange(count)) else rows  # A slice copies nothing.
         pressure, state, shape = series.pressure[own], self._states[gas][own], per_weight.shape
         if offset_k.any():
@@ -122,7 +133,7 @@ class Paths:
         else:
             pressure = pressure + broadening.astype(pressure.dtype)[:, None, None] * series.per_log_pressure()[own]
             per_column = np.zeros((len(rows), pressure.shape[2]))
-            for slab, (shares, part) in enumerate(zip(_SLAB_SHARES, _SLAB_LAYERS, strict=True)):
+            for slab, (shares, part) in enumerate(zip(SLAB_SHARES, _SLAB_LAYERS, strict=True)):
                 by_pressure = per_weight[:, slab] @ state[..., part]
                 per_column[:, part] += shares[part] * np.einsum("spl,spl->sl", by_pressure, pressure[..., part])
         return np.asarray(per_column * self._paths[gas][own] * series.layers.dry_column[own])

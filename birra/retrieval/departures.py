@@ -13,7 +13,9 @@ from typing import Self
 
 import numpy as np
 
-from birra._support.arrays import Floats, Ints
+from birra._support.arrays import Bools, Floats, Ints
+from birra.retrieval.groups import Groups
+from birra.retrieval.problem import summed
 from birra.varpro.batched import Normal, inverses
 
 
@@ -33,12 +35,13 @@ class Departures:
         scaled = products * normal.matrix[:, places[:, None], places]
         return cls(normal, places, products * inverses(scaled + noise_variance[:, None, None] * np.eye(len(places))))
 
-    def eliminated(self) -> Normal:
-        """The problem of the shared state alone. Its cost is not adjusted."""
+    def eliminated(self, fits: Groups, members: Bools) -> Normal:
+        """Each fit's problem of the shared state alone. Its cost is not adjusted."""
         cost, gradient, matrix = self.normal
         rows = matrix[:, self.places]
-        moved = (self.gain @ rows).swapaxes(1, 2)
-        return Normal(cost, gradient - np.einsum("sij,sj->si", moved, gradient[:, self.places]), matrix - moved @ rows)
+        moved = self.gain @ rows
+        gradient = gradient - np.einsum("sji,sj->si", moved, gradient[:, self.places])
+        return summed(Normal(cost, gradient, matrix - moved.swapaxes(1, 2) @ rows), fits, members)
 
     def following(self, gradient: Floats) -> Floats:
         """The departures (sounding, parameter) that such a gradient leads to."""

@@ -11,7 +11,7 @@ from birra.forward.unknowns.scatterers import SCATTERERS, Reflection
 from birra.retrieval.cloud_deck import hidden_deck
 from birra.retrieval.departures import Departures
 from birra.retrieval.groups import Groups
-from birra.retrieval.problem import Problem, Solver, summed
+from birra.retrieval.problem import Problem, Solver
 from birra.retrieval.results import Goodness, Kernel, LightPath, Radiances
 from birra.retrieval.spectra import RADIANCE_UNIT, Sums
 from birra.retrieval.uncertainty import Estimate, inflation, mean_square, residual_variance, standard_errors
@@ -33,7 +33,7 @@ class Solution:
 
     @cached_property
     def _normal(self) -> Normal:
-        return summed(self._departures.eliminated(), self.fits, self.members)
+        return self._departures.eliminated(self.fits, self.members)
 
     @cached_property
     def _freedom(self) -> Floats:

@@ -11,6 +11,7 @@ from birra.forward.tuned.clear import ClearBand
 from birra.forward.tuned.hazy import HazyBand
 from birra.forward.tuned.optics import Optics, TooSharpError
 from birra.retrieval.clear_series import ClearSeries
+from birra.retrieval.groups import Groups
 from birra.retrieval.hazy_series import HazySeries
 from birra.retrieval.problem import Problem, Solver
 from birra.retrieval.reference_solver import ReferenceSolver
@@ -21,21 +22,23 @@ _log = logging.getLogger(__name__)
 
 
 class Engine:
-    def __init__(self, settings: Settings, state: StateVector, optics: Sequence[Optics]) -> None:
-        """With no `optics`, it takes the reference path."""
+    def __init__(self, settings: Settings, state: StateVector, optics: Sequence[Optics], rough: bool = False) -> None:
+        """With no `optics`, it takes the reference path. A `rough` engine serves fits that only screen and start others."""
         self._settings, self.state = settings, state
-        model = ClearBand if is_clear(state) else HazyBand
-        self._models = [model(own, unknowns) for own, unknowns in zip(optics, state.bands, strict=False)]
+        self._models = [
+            ClearBand(own, unknowns, rough=rough) if is_clear(state) else HazyBand(own, unknowns)
+            for own, unknowns in zip(optics, state.bands, strict=False)
+        ]
 
-    def solver(self, problem: Problem) -> Solver:
+    def solver(self, problem: Problem, fits: Groups) -> Solver:
         method, limit = self._settings.method, self._settings.max_iterations
         if not self._models:
             return ReferenceSolver(problem, method, limit)
         series: list[BandSeries] = [
-            ClearSeries(band, model) if isinstance(model, ClearBand) else HazySeries(band, model)
+            ClearSeries(band, model) if isinstance(model, ClearBand) else HazySeries(band, model, fits.index)
             for band, model in zip(problem.bands, self._models, strict=True)
         ]
-        return TunedSolver(problem, series, method == "golub-leveque", limit)
+        return TunedSolver(problem, fits, series, method == "golub-leveque", limit)
 
 
 def is_clear(state: StateVector) -> bool:

@@ -35,3 +35,7 @@ class Groups:
         return np.asarray(
             (ordered[self._starts + np.maximum(count - 1, 0) // 2] + ordered[self._starts + count // 2]) / 2
         )
+
+    def middle(self, values: Floats, members: Bools) -> Ints:
+        """The member with the median value, or the next above it; any sounding for a group with none."""
+        return np.asarray(np.lexsort((values, ~members, self.index))[self._starts + self.count(members) // 2])

@@ -12,9 +12,10 @@ import numpy as np
 from birra._support.arrays import Floats
 from birra._support.timing import stage
 from birra.retrieval.departures import Departures
-from birra.retrieval.fitting import counted_with, pooled
+from birra.retrieval.fitting import counted_with
 from birra.retrieval.groups import Groups
 from birra.retrieval.problem import Problem, Solver
+from birra.retrieval.scouting import scouted
 from birra.retrieval.screening import Evidence
 from birra.retrieval.uncertainty import inflation, residual_variance
 from birra.retrieval.verdict import Verdict
@@ -26,45 +27,51 @@ _SCREENING_ROUNDS = 2
 
 
 def fit_with_light_path(
-    problem: Problem, solver: Solver, fits: Groups, alone: Outcome, first: Verdict
+    problem: Problem, solver: Solver, plain: Problem, alone: Outcome, first: Verdict
 ) -> tuple[Outcome, Verdict]:
-    """`alone` has each sounding's own result as a state of `problem`, and `first` the verdict on those results."""
-    rows = np.flatnonzero(first.pursued)
-    solver.evaluate(rows, alone.alpha[rows])
-    normal, verdict = problem.normal().moved(-alone.alpha), first
+    """`plain` is the Beer-Lambert problem, `alone` its results as states of `problem`, and `first` their verdict."""
+    rows, fits, verdict = np.flatnonzero(first.pursued), first.fits, first
+    states = scouted(problem, solver, plain, alone.alpha, fits, first.used & alone.converged)
+    solver.evaluate(rows, states[rows])
+    normal = problem.normal().moved(-states)
     with stage("screening"):
         for _ in range(_SCREENING_ROUNDS):
-            problem.inflation[:] = 1
             shared = _linear_fit(problem, normal, verdict)[fits.index]
             verdict = first.revised(_with_light_path(first.evidence, problem, normal, shared))
+            _inflate(problem, normal.moved(shared + problem.departures).cost, verdict)
 
     used, states = verdict.used, shared + problem.departures
     solver.evaluate(np.flatnonzero(used), states[used])
-    start = _linear_fit(problem, problem.normal().moved(-states), verdict)
+    normal = problem.normal().moved(-states)
+    _inflate(
+        problem, normal.moved(_linear_fit(problem, normal, verdict)[fits.index] + problem.departures).cost, verdict
+    )
+    start = _linear_fit(problem, normal, verdict)
     return counted_with(solver.solve(fits, used, start), alone.iterations + 2, fits, used), verdict
 
 
 def _linear_fit(problem: Problem, normal: Normal, verdict: Verdict) -> Floats:
     """Each fit's solution of its soundings' linearized problems, which are given about a state of zeros.
 
-    It leaves their departures and inflation in `problem`. Chi-squared hardly depends on the inflation, so one turn
-    renews that.
+    It leaves their departures in `problem`.
     """
     state, fits, members = problem.state, verdict.fits, verdict.used & np.isfinite(normal.cost)
-    count = fits.count(members)
     problem.departure_sigma[:] = state.footprint_sigma
     problem.departure_sigma[:, state.target_place] = verdict.scatter
-    problem.departure_sigma[count[fits.index] < 2] = 0
+    problem.departure_sigma[fits.count(members)[fits.index] < 2] = 0
+    departures = Departures.of(normal, problem.departure_sigma, problem.noise_variance())
+    joint, noise = departures.eliminated(fits, members), fits.mean(problem.noise_variance(), members)
+    alpha = joint.with_prior(problem.state.prior, np.zeros_like(joint.gradient), noise).step()
+    alpha = np.where(np.isfinite(alpha).all(axis=1, keepdims=True), alpha, problem.state.start)
+    problem.departures[:] = np.nan_to_num(departures.following(normal.moved(alpha[fits.index]).gradient))
+    return alpha
 
-    def solved() -> Floats:
-        departures = Departures.of(normal, problem.departure_sigma, problem.noise_variance())
-        alpha = pooled(problem, departures.eliminated(), fits, members)
-        problem.departures[:] = np.nan_to_num(departures.following(normal.moved(alpha[fits.index]).gradient))
-        return alpha
 
-    cost = normal.moved(solved()[fits.index] + problem.departures).cost / problem.noise_variance(inflated=False)
-    problem.inflation[:] = inflation(fits.sum(cost, members) / problem.freedom(fits, members), count)[fits.index]
-    return solved()
+def _inflate(problem: Problem, cost: Floats, verdict: Verdict) -> None:
+    """Renew the inflation from each sounding's cost, which hardly depends on it."""
+    fits, members = verdict.fits, verdict.used & np.isfinite(cost)
+    chi2 = fits.sum(cost / problem.noise_variance(inflated=False), members) / problem.freedom(fits, members)
+    problem.inflation[:] = inflation(chi2, fits.count(members))[fits.index]
 
 
 def _with_light_path(evidence: Evidence, problem: Problem, normal: Normal, shared: Floats) -> Evidence:

@@ -6,6 +6,7 @@ from typing import Protocol, Self
 import numpy as np
 
 from birra._support.arrays import Bools, Floats, Ints
+from birra._support.jit import kernel
 from birra._support.scratch import Scratch
 from birra.forward.band import Band
 from birra.forward.light_path import Scattering
@@ -54,18 +55,17 @@ class Problem:
     def __len__(self) -> int:
         return len(self.bands[0].spectra.samples)
 
-    def normal(self, with_curvature: bool = False) -> Normal:
+    def normal(self) -> Normal:
         """Each sounding's share of the reduced problem, summed over its bands, without the prior."""
-        count, p = len(self), len(self.state)
-        # With the soundings last, each element is added as one run.
-        cost, gradient, information = np.zeros(count), np.zeros((p, count)), np.zeros((p, p, count))
+        return self.joint_normal(Groups(np.arange(len(self))), np.ones(len(self), bool))
+
+    def joint_normal(self, groups: Groups, members: Bools, with_curvature: bool = False) -> Normal:
+        """The same summed over each group's members."""
+        count, p, rows = len(groups), len(self.state), np.flatnonzero(members)
+        normal = Normal(np.zeros(count), np.zeros((count, p)), np.zeros((count, p, p)))
         for band in self.bands:
-            reduced, columns = band.reductions, band.columns
-            matrix = reduced.information + reduced.curvature if with_curvature else reduced.information
-            cost += reduced.cost
-            gradient[columns] += reduced.gradient.T
-            information[columns[:, None], columns] += matrix.transpose(1, 2, 0)
-        return Normal(cost, gradient.T.copy(), information.transpose(2, 0, 1).copy())
+            _add_band(band.reductions, band.columns, rows, groups.index, with_curvature, normal)
+        return normal
 
     def noise_variance(self, *, inflated: bool = True) -> Floats:
         """That of each sounding's weighted residuals, which a prior is weighed against. Without a prior any will do."""
@@ -83,6 +83,18 @@ class Problem:
         each = self.samples().sum(axis=1) - sum(band.unknowns.beta_size for band in self.bands)
         departing = np.count_nonzero(self.departure_sigma, axis=1)  # Their mean over a group is no further unknown.
         return groups.sum(each - departing, members) + np.nan_to_num(groups.mean(departing, members)) - len(self.state)
+
+
+@kernel
+def _add_band(reduced: Reductions, columns: Ints, rows: Ints, group: Ints, with_curvature: bool, out: Normal) -> None:
+    for s in rows:
+        gradient, matrix = out.gradient[group[s]], out.matrix[group[s]]
+        out.cost[group[s]] += reduced.cost[s]
+        for i, row in enumerate(columns):
+            gradient[row] += reduced.gradient[s, i]
+            for j, column in enumerate(columns):
+                curvature = reduced.curvature[s, i, j] if with_curvature else 0.0
+                matrix[np.uintp(row), np.uintp(column)] += reduced.information[s, i, j] + curvature
 
 
 def summed(normal: Normal, groups: Groups, members: Bools) -> Normal:
@@ -103,4 +115,5 @@ class Solver(Protocol):
         """The change (row, layer) of a fitted parameter per unit of the first absorber's mole fraction in each layer.
 
         `alpha` holds the band's parameters, and `mixture` that parameter's covariances with them, for each row.
+        Only the sum over each fit's rows has a meaning.
         """

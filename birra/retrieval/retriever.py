@@ -38,7 +38,7 @@ class Retriever:
         optics = tuned_optics(bands, state, each) if settings.wants_tuned_path else []
         self.tuned, self._engine = bool(optics), Engine(settings, state, optics)
         # The light path is fitted after a Beer-Lambert fit of each sounding.
-        self._first = Engine(settings, state.free_part(), optics) if state.has_light_path else self._engine
+        self._first = Engine(settings, state.free_part(), optics, rough=True) if state.has_light_path else self._engine
         for band in [] if optics else bands:
             _ = band.tables  # Built here, not by several threads at once.
 
@@ -86,7 +86,7 @@ class Retriever:
     def _fit(
         self, first: Problem, fits: Groups, usable: Bools, prior_ppm: Floats
     ) -> tuple[Problem, Solver, Outcome, Verdict]:
-        settings, solver = self._settings, self._first.solver(first)
+        settings, solver = self._settings, self._first.solver(first, fits)
         if not self._state.has_light_path:
             return first, solver, *fit(first, solver, fits, usable, prior_ppm, settings)
         alone = fit_alone(first, solver, usable, settings.clip_sigma)
@@ -94,8 +94,8 @@ class Retriever:
         own = np.where(alone.converged[:, None], alone.alpha, first.state.start)
         alone = alone._replace(alpha=self._state.extended(first.state, own))
         problem = with_light_path(first, self._state, settings.rayleigh)
-        solver = self._engine.solver(problem)
-        return problem, solver, *fit_with_light_path(problem, solver, fits, alone, verdict)
+        solver = self._engine.solver(problem, fits)
+        return problem, solver, *fit_with_light_path(problem, solver, first, alone, verdict)
 
     def _usable(self, problem: Problem) -> Ints:
         """`SoundingStatus` from the radiances. One band is not used without the other, as their biases differ."""

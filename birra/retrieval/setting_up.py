@@ -55,14 +55,13 @@ def with_light_path(first: Problem, state: StateVector, rayleigh: bool) -> Probl
         channel, beta = band.band.channel, np.nan_to_num(band.reductions.beta)
         scattering = Scattering.of(band.geometry, band.paths.layers, channel.centre_cm1, beta[:, 0])
         scattering = replace(scattering, rayleigh=rayleigh * scattering.rayleigh)
-        reductions = _reductions(channel.name, band.spectra, unknowns, first.scratch)
+        reductions = _reductions(f"{channel.name} light path", band.spectra, unknowns, first.scratch)
         reductions.beta[:] = beta
         problems.append(replace(band, unknowns=unknowns, columns=columns, scattering=scattering, reductions=reductions))
     return Problem.of(state, problems, first.weighted, first.scratch, first.over_water)
 
 
 def _reductions(name: str, spectra: Spectra, unknowns: BandUnknowns, scratch: Scratch) -> Reductions:
-    """They take the room of any earlier ones of this name."""
     count, samples = spectra.weight.shape
     projected = scratch.get(f"{name} projected", count, 1 + unknowns.alpha_size, samples)
     return Reductions.around(projected, unknowns.beta_size)

@@ -5,13 +5,17 @@ from typing import NamedTuple, Protocol, Self
 
 import numpy as np
 
-from birra._support.arrays import Bools, Floats, Ints
-from birra._support.jit import kernel
-from birra._support.simd import fma, load16, splat16, store
-from birra._support.timing import stage
+from birra._support.arrays import Bools, Floats, Ints, round_up
+from birra._support.jit import Index, inlined, kernel, subroutine
+from birra._support.simd import LANES, Vector, fma, load, splat, store
+from birra.forward.tuned.convolution import Gains
+from birra.retrieval import alike
 from birra.retrieval.groups import Groups
-from birra.retrieval.problem import BandProblem, Problem, summed
+from birra.retrieval.problem import BandProblem, Problem
 from birra.varpro import batched
+
+# In the averaging kernel, the logarithm of a sounding's albedo may be this far from its leader's.
+_ALIKE_ALBEDO = 0.4
 
 
 class Data(NamedTuple):
@@ -31,36 +35,52 @@ class BandSeries(Protocol):
     """The series of a block's spectra in one band, by one of the tuned models. `alpha` has a row for each of `rows`."""
 
     data: Data
+    linear_radius: Floats  # (parameter): the half-axes of the ellipsoid within which a reduction need only be moved
 
-    def within_range(self, alpha: Floats, centres: Floats) -> Bools: ...
+    def reduce(self, rows: Ints, alpha: Floats, full_jacobian: bool) -> None:
+        """Fill the band's `reductions` afresh."""
 
-    def expand(self, rows: Ints, alpha: Floats) -> None: ...
+    def response(self, rows: Ints, alpha: Floats, gains: Gains) -> Floats:
+        """As `Solver.response`, for each of these leaders and its followers together."""
 
-    def reduce(self, rows: Ints, deltas: Floats, full_jacobian: bool) -> None:
-        """Fill the band's `reductions`, at these distances from the centres."""
 
-    def response(self, rows: Ints, alpha: Floats, gain: Floats, order: Ints) -> Floats:
-        """As `Solver.response`. `gain` belongs to `rows[order]`, which are in order of footprint."""
+class _Reduced:
+    """Keeps one band's `reductions` at the states asked for, by a linear step wherever that is short enough."""
+
+    def __init__(self, band: BandProblem, series: BandSeries, full_jacobian: bool) -> None:
+        self._band, self.series, self._full_jacobian = band, series, full_jacobian
+        # For each spectrum: where it was last reduced afresh, with how many samples, and where it has moved since.
+        self.origins, self._states = np.full((2, len(band.spectra.samples), len(band.columns)), np.nan)
+        self._samples = band.spectra.samples.copy()
+
+    def evaluate(self, rows: Ints, alpha: Floats) -> None:
+        reductions, samples, valid = (
+            self._band.reductions,
+            self._band.spectra.samples,
+            self._band.unknowns.in_range(alpha),
+        )
+        reductions.cost[rows[~valid]] = np.nan
+        near = (((alpha - self.origins[rows]) / self.series.linear_radius) ** 2).sum(axis=1) <= 1
+        near &= np.isfinite(reductions.cost[rows]) & (self._samples[rows] == samples[rows])  # Clipping takes samples.
+        if near.any():
+            batched.move(reductions, rows[near], alpha[near] - self._states[rows[near]])
+        if (far := valid & ~near).any():
+            self.series.reduce(rows[far], alpha[far], self._full_jacobian)
+            self.origins[rows[far]], self._samples[rows[far]] = alpha[far], samples[rows[far]]
+        self._states[rows] = alpha
 
 
 class TunedSolver:
-    def __init__(self, problem: Problem, series: Sequence[BandSeries], full_jacobian: bool, limit: int) -> None:
-        self._problem, self._series, self._full_jacobian, self._limit = problem, series, full_jacobian, limit
-        self._centres = [np.full((len(problem), len(band.columns)), np.nan) for band in problem.bands]
+    def __init__(
+        self, problem: Problem, fits: Groups, series: Sequence[BandSeries], full_jacobian: bool, limit: int
+    ) -> None:
+        self._problem, self._full_jacobian, self._limit = problem, full_jacobian, limit
+        self._fit = fits.index
+        self._bands = [_Reduced(*pair, full_jacobian) for pair in zip(problem.bands, series, strict=True)]
 
     def evaluate(self, rows: Ints, alpha: Floats) -> None:
-        for band, series, centres in zip(self._problem.bands, self._series, self._centres, strict=True):
-            own = alpha[:, band.columns]
-            valid = band.unknowns.in_range(own)
-            band.reductions.cost[rows[~valid]] = np.nan
-            chosen, own = rows[valid], own[valid]
-            # A spectrum that has left the range of its series, or has none yet, gets a new one where it now is.
-            far = ~series.within_range(own, centres[chosen])
-            if far.any():
-                with stage("forward model"):
-                    series.expand(chosen[far], own[far])
-                centres[chosen[far]] = own[far]
-            series.reduce(chosen, own - centres[chosen], self._full_jacobian)
+        for band, reduced in zip(self._problem.bands, self._bands, strict=True):
+            reduced.evaluate(rows, alpha[:, band.columns])
 
     def solve(self, groups: Groups, members: Bools, start: Floats) -> batched.Outcome:
         problem = self._problem
@@ -68,18 +88,53 @@ class TunedSolver:
         def evaluate(alpha: Floats, active: Bools) -> batched.Normal:
             chosen = members & active[groups.index]
             self.evaluate(np.flatnonzero(chosen), alpha[groups.index[chosen]] + problem.departures[chosen])
-            return summed(problem.normal(self._full_jacobian), groups, chosen)
+            return problem.joint_normal(groups, chosen, self._full_jacobian)
 
         active, freedom = groups.count(members) > 0, problem.freedom(groups, members)
         state, noise = problem.state, groups.mean(problem.noise_variance(), members)
         return batched.solve(evaluate, start, active, state.large_change, freedom, self._limit, state.prior, noise)
 
     def response(self, band: int, rows: Ints, alpha: Floats, mixture: Floats) -> Floats:
-        problem, series = self._problem.bands[band], self._series[band]
-        order = np.argsort(problem.geometry.footprint[rows], kind="stable")
+        """It is taken where the Jacobians were, which is within a linear step of `alpha`."""
+        problem, series = self._problem.bands[band], self._bands[band].series
+        origins, footprints = self._bands[band].origins[rows], problem.geometry.footprint[rows]
         gain = self._problem.scratch.get("gain", len(rows), series.data.weight.shape[1])
-        _gain(rows[order], mixture[order], problem.reductions, series.data, gain)
-        return series.response(rows, alpha, gain, order)
+        _gain(rows, np.ascontiguousarray(mixture), problem.reductions, series.data, gain)
+        # With the light path, dR / d tau depends a little on the albedo.
+        albedo = np.log(problem.reductions.beta[rows, 0]) / _ALIKE_ALBEDO * problem.unknowns.has_light_path
+        traits = np.column_stack([origins / (alike.RADII * series.linear_radius), albedo])
+        leader = alike.leaders(problem, rows, self._fit, traits)
+        leading, team = np.unique(leader, return_inverse=True)
+        members = np.full((len(series.data.powers), round_up(len(leading), LANES)), -1)
+        members[footprints, team] = np.arange(len(rows))
+        result = np.zeros((len(rows), problem.paths.layers.dry_column.shape[1]))
+        result[leading] = series.response(rows[leading], origins[leading], Gains(gain, members))
+        return result
+
+
+@inlined
+def weigh_basis(data: Data, s: Index, k: Index, ground: Vector, zero_level: Vector, basis: Floats) -> None:
+    """Sixteen samples of the weighted basis (n, m), from the spectrum over a white ground."""
+    (_, degrees, m), weight = data.powers.shape, load(data.weight, s * data.weight.shape[1] + k)
+    powers = data.footprints[s] * degrees * m + k
+    store(basis, k, weight * fma(ground, load(data.powers, powers), zero_level))
+    for j in range(1, degrees):
+        store(basis, j * m + k, weight * ground * load(data.powers, powers + j * m))
+    if len(basis) > degrees:  # The baseline.
+        store(basis, degrees * m + k, weight)
+
+
+@subroutine
+def weigh_reflectivity(data: Data, s: Index, reduced: batched.Reductions, out: Floats, residuals: Floats) -> None:
+    """What the derivatives need: the weighted reflectivity, and the residual times each weighted power."""
+    _, degrees, m = data.powers.shape
+    first, powers = s * reduced.projected.shape[1] * m, data.footprints[s] * degrees * m
+    for j in range(degrees):
+        beta = splat(reduced.beta[s, j])
+        for k in range(0, m, LANES):
+            power = load(data.weight, s * m + k) * load(data.powers, powers + j * m + k)
+            store(out, k, fma(beta, power, load(out, k)) if j else beta * power)
+            store(residuals, j * m + k, power * load(reduced.projected, first + k))
 
 
 @kernel
@@ -89,9 +144,9 @@ def _gain(rows: Ints, mixture: Floats, reduced: batched.Reductions, data: Data, 
     for index, s in enumerate(rows):
         slopes, powers = (s * (1 + p) + 1) * m, data.footprints[s] * degrees * m  # where the first of each starts
         for k in range(0, m, 16):
-            gain = reflectivity = splat16(0.0)
+            gain = reflectivity = splat(0.0)
             for j in range(p):
-                gain = fma(splat16(mixture[index, j]), load16(reduced.projected, slopes + j * m + k), gain)
+                gain = fma(splat(mixture[index, j]), load(reduced.projected, slopes + j * m + k), gain)
             for j in range(degrees):
-                reflectivity = fma(splat16(reduced.beta[s, j]), load16(data.powers, powers + j * m + k), reflectivity)
-            store(out, index * m + k, gain * reflectivity * load16(data.weight, s * m + k))
+                reflectivity = fma(splat(reduced.beta[s, j]), load(data.powers, powers + j * m + k), reflectivity)
+            store(out, index * m + k, gain * reflectivity * load(data.weight, s * m + k))

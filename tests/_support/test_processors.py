@@ -16,7 +16,7 @@ from birra._support.simd import exp, load, store
 
 @kernel
 def apply(x):
-    for k in range(0, len(x), 8):
+    for k in range(0, len(x), 16):
         store(x, k, exp(load(x, k)))
 
 x = np.linspace(-50, 30, 80_000, dtype=np.float32)

@@ -5,18 +5,21 @@ result by about a percent of its noise: there the light that never reached the g
 """
 
 import functools
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from birra._support.arrays import Bools, Floats, Ints, round_up
+from birra._support.arrays import Floats, Ints
 from birra.forward.light_path import LEVELS, SLABS, Scattering
-from birra.forward.paths import Paths, per_kelvin
+from birra.forward.paths import Paths
 from birra.forward.state import BandUnknowns
 from birra.forward.tuned import hazy_kernels, kernels, low_rank
+from birra.forward.tuned.convolution import Gains
 from birra.forward.tuned.hazy_kernels import Term
 from birra.forward.tuned.optics import Job, Optics
+from birra.forward.tuned.slab_weights import KINDS, Changes, slab_weights
+from birra.forward.tuned.transmittances import TRANSMITTANCES
 from birra.forward.unknowns.gas_scale import GasScale
 from birra.forward.unknowns.ils_width import IlsWidth
 from birra.forward.unknowns.lorentz_width import LorentzWidth
@@ -33,23 +36,24 @@ from birra.spectroscopy.gases import H2O, Gas
 NO_TERM = -1
 # For each kind of unknown, its first term and how far the series is used from its centre.
 ROLES: dict[type[Nonlinear], tuple[int, float]] = {
-    GasScale: (Term.GASES, 0.02),
-    Shift: (Term.SHIFT, 0.002),
-    TemperatureOffset: (Term.TEMPERATURE, 0.5),
-    LowWater: (Term.LOW_WATER, 0.04),
-    IlsWidth: (Term.WIDENING, 0.01),
-    LorentzWidth: (Term.BROADENING, 0.01),
+    GasScale: (Term.GASES, 0.04),
+    Shift: (Term.SHIFT, 0.004),
+    TemperatureOffset: (Term.TEMPERATURE, 1.0),
+    LowWater: (Term.LOW_WATER, 0.08),
+    IlsWidth: (Term.WIDENING, 0.02),
+    LorentzWidth: (Term.BROADENING, 0.02),
     ZeroOffset: (NO_TERM, np.inf),
-    Reflection: (Term.REFLECTION, 0.02),
-    Lengthening: (Term.LENGTHENING, 0.02),
+    Reflection: (Term.REFLECTION, 0.04),
+    Lengthening: (Term.LENGTHENING, 0.04),
 }
-_FIRST_GAS_RADIUS = 0.004
+_FIRST_GAS_RADIUS = 0.008
 # RMS optical depth that the components may leave out, as in `clear`; this fit is five times as sensitive.
-_DEPTH_TOLERANCES, _KERNEL_TOLERANCES = (2e-6, 1e-5), (3e-4, 3e-4)
+_DEPTH_TOLERANCES, _KERNEL_TOLERANCES = (2e-6, 1e-5), (1e-3, 1e-3)
 # The same of the derivatives per kelvin and in ln p.
 _KELVIN_TOLERANCE, _BROADENING_TOLERANCE = 1e-5, 5e-4
-# Above a level they may leave out this many times more, as little of the light is scattered.
-_ABOVE_SLACK = 10
+# Above a level they may leave out this many times more of each kind, as little of the light is scattered.
+_ABOVE_SLACK = (10, 100, 100)
+_AT_ONCE = 64  # soundings
 _DARKEST = 1e-3  # The shortcut divides by the albedo.
 
 
@@ -68,18 +72,10 @@ class HazyBand:
         self.optics, self.unknowns, self.powers = optics, unknowns, optics.powers(unknowns.reflectivity)
         absorbers = optics.band.absorbers
         self.terms = np.array([_term(unknown, absorbers) for unknown in unknowns.nonlinear])  # of each parameter
-        self._radius = np.array([_FIRST_GAS_RADIUS, *(ROLES[type(u)][1] for u in unknowns.nonlinear[1:])])
-        self._count = round_up(Term.GASES + len(absorbers), kernels.ROWS)
-        self._above_components = low_rank.components_above(optics.band)
+        self.radius = np.array([_FIRST_GAS_RADIUS, *(ROLES[type(u)][1] for u in unknowns.nonlinear[1:])])
+        self._count = Term.GASES + len(absorbers)
+        self._components = list(zip(low_rank.components_above(optics.band), optics.components, strict=True))
         self._spread2_cm2 = (optics.band.channel.spread * optics.band.channel.centre_cm1) ** 2
-
-    def storage(self, count: int) -> Floats:
-        """Room for the series of `count` soundings (sounding, block, term, 16); one per thread."""
-        return self.optics.scratch.get("hazy series", count, self.optics.layout.samples // 16, self._count, 16)
-
-    def within_range(self, alpha: Floats, centre: Floats) -> Bools:
-        """Which rows of (sounding, parameter) the series about `centre` can serve."""
-        return np.asarray((((alpha - centre) / self._radius) ** 2).sum(axis=1) <= 1)
 
     def by_term(self, alpha: Floats) -> Floats:
         """(row, term): the parameter of which each term is the derivative, or 0 if that is not fitted."""
@@ -87,53 +83,81 @@ class HazyBand:
         values[:, self.terms] = alpha
         return values
 
-    def expand(self, sight: Sight, rows: Ints, alpha: Floats, albedo: Floats, out: Floats) -> None:
-        """Put into `out[rows]` the convolved terms about `alpha` (row, parameter), over ground of about `albedo`."""
-        order = np.argsort(sight.geometry.footprint[rows], kind="stable")
-        rows, values = rows[order], self.by_term(alpha[order])
-        scene, spectra = self._scene(sight, rows, values, 1)
-        haze, work = self._haze(sight.scattering, rows, values, albedo[order]), self._work(1)
-        for run in self.optics.runs(sight.geometry.footprint[rows]):
-            hazy_kernels.expand(scene, spectra, haze, run, work, rows, out)
+    def expand(
+        self, sight: Sight, rows: Ints, alpha: Floats, albedo: Floats, leaders: Ints
+    ) -> Iterator[tuple[Ints, Floats]]:
+        """The convolved terms about `alpha` (row, parameter), over ground of about `albedo`.
 
-    def response(self, sight: Sight, rows: Ints, alpha: Floats, albedo: Floats, gain: Floats) -> Floats:
+        `leaders` has for each row the place of a like one, which is its own leader. This yields some places with their
+        terms (place, block, term, 16), which the next will overwrite: used at once, they never leave the cache.
+        """
+        optics, places = self.optics, np.arange(len(rows))
+        order = np.lexsort((leaders != places, leaders))
+        rows, values, leaders = rows[order], self.by_term(alpha[order]), np.searchsorted(leaders[order], leaders[order])
+        first = np.flatnonzero(leaders == places)
+        teams = hazy_kernels.Teams(
+            edges=np.append(first, len(rows)),
+            leaders=optics.depths(self._jobs(sight.paths, rows[first], values[first], KINDS, _DEPTH_TOLERANCES), 1),
+            differences=optics.depths(self._scaled_jobs(sight.paths, rows, values), 1, less=leaders),
+        )
+        scene, haze = self._scene(sight, rows, values, leaders), self._haze(sight, rows, values, albedo[order], leaders)
+        work = self._work()
+        for some in np.split(np.arange(len(first)), np.flatnonzero(np.diff(first // _AT_ONCE)) + 1):
+            start, stop = teams.edges[some[0]], teams.edges[some[-1] + 1]
+            out = optics.scratch.get("terms", stop - start, optics.layout.samples // 16, self._count, 16)
+            hazy_kernels.expand(scene, teams, haze, some, work, places - start, out)
+            yield order[start:stop], out
+
+    def response(self, sight: Sight, rows: Ints, alpha: Floats, albedo: Floats, gains: Gains) -> Floats:
         """As `ClearBand.response`, for each slab: (row, slab, table row)."""
-        optics, values = self.optics, self.by_term(alpha)
-        scene, spectra = self._scene(sight, rows, values, kernels.KERNEL_STRIDE)
-        haze, work = self._haze(sight.scattering, rows, values, albedo), self._work(kernels.KERNEL_STRIDE)
+        optics, values, own = self.optics, self.by_term(alpha), np.arange(len(rows))
+        depths = optics.depths(self._jobs(sight.paths, rows, values, 1, _KERNEL_TOLERANCES), kernels.KERNEL_STRIDE)
+        scene, haze = self._scene(sight, rows, values, own), self._haze(sight, rows, values, albedo, own)
         out = np.empty((len(rows) * SLABS, low_rank.LAYER_COMPONENTS), np.float32)
-        for run in optics.runs(sight.geometry.footprint[rows], transposed=True):
-            hazy_kernels.respond(scene, spectra, haze, run, work, gain, optics.layer_spectra, out)
+        hazy_kernels.respond(scene, depths, haze, self._work(), gains, optics.layer_spectra, out)
         return np.asarray(-out @ optics.layer_components.projection.T).reshape(len(rows), SLABS, -1)
 
-    def _scene(self, sight: Sight, rows: Ints, values: Floats, stride: int) -> tuple[kernels.Scene, kernels.Spectra]:
-        """The optical depths are those that `hazy_kernels` lists. The averaging kernel needs no derivative."""
-        absorbers, single, jobs = self.optics.band.absorbers, values.astype(np.float32), []
-        for gas, (whole, upper) in enumerate(zip(self.optics.components, self._above_components, strict=True)):
-            weights, per_log_pressure = sight.paths.slab_weights(gas, rows, values[:, Term.TEMPERATURE])
-            for by_slab in (weights, per_log_pressure):
-                if absorbers[gas] is H2O:
-                    by_slab[:, -1] *= 1 + single[:, [Term.LOW_WATER]]
-                for slab in range(1, SLABS):
-                    by_slab[:, slab] += by_slab[:, slab - 1]
-            weights = weights + single[:, Term.BROADENING, None, None] * per_log_pressure
-            groups = [(gas, weights, (_DEPTH_TOLERANCES if stride == 1 else _KERNEL_TOLERANCES)[gas > 0])]
-            if stride == 1:
-                scale = single[:, Term.GASES + gas, None, None]
-                groups.append((len(absorbers), scale * per_kelvin(weights), _KELVIN_TOLERANCE))
-                groups.append((len(absorbers) + 1, scale * per_log_pressure, _BROADENING_TOLERANCE))
-            for group, own, tolerance in groups:
-                jobs += [Job(upper, SLABS * group + j, own[:, j], _ABOVE_SLACK * tolerance) for j in range(len(LEVELS))]
-                jobs.append(Job(whole, SLABS * group + len(LEVELS), own[:, -1], tolerance))
-        scales = values[:, Term.GASES :][:, : len(absorbers)]
-        jobs.sort(key=lambda job: job.depth)
-        scene, spectra = self.optics.scene(jobs, sight.geometry, rows, scales, values[:, Term.SHIFT], stride)
-        scene.filters[:, 2] *= self._spread2_cm2
-        scene.filters[:, 0] += single[:, [Term.WIDENING]] * scene.filters[:, 2]
-        return scene, spectra
+    def _weights(self, paths: Paths, gas: int, rows: Ints, values: Floats, kinds: int, scaled: bool = False) -> Floats:
+        single, factors = values.T.astype(np.float32, order="C"), np.ones((len(rows), SLABS), np.float32)
+        if self.optics.band.absorbers[gas] is H2O:
+            factors[:, -1] += single[Term.LOW_WATER]
+        if scaled:
+            factors *= single[Term.GASES + gas, :, None]
+        changes = Changes(single[Term.TEMPERATURE], single[Term.BROADENING], single[Term.GASES + gas], factors)
+        return slab_weights(paths, gas, rows, changes, kinds, self.optics.scratch)
 
-    def _haze(self, scattering: Scattering, rows: Ints, values: Floats, albedo: Floats) -> hazy_kernels.Haze:
-        absorbers, levels = self.optics.band.absorbers, np.arange(len(LEVELS))
+    def _jobs(self, paths: Paths, rows: Ints, values: Floats, kinds: int, of_gases: tuple[float, float]) -> list[Job]:
+        """For the optical depths that `transmittances` lists, with or without their derivatives."""
+        gases, jobs = len(self._components), []
+        for gas, (upper, whole) in enumerate(self._components):
+            weights = self._weights(paths, gas, rows, values, kinds)
+            tolerances = of_gases[gas > 0], _KELVIN_TOLERANCE, _BROADENING_TOLERANCE
+            firsts = SLABS * gas, SLABS * gases, SLABS * (gases + 1)
+            for kind in range(kinds):
+                depths, allowed = range(firsts[kind], firsts[kind] + len(LEVELS)), _ABOVE_SLACK[kind] * tolerances[kind]
+                jobs.append(Job(upper, depths, weights[kind], [allowed] * len(LEVELS)))
+            jobs.append(Job(whole, [first + len(LEVELS) for first in firsts], weights[-1], tolerances))
+        return jobs
+
+    def _scaled_jobs(self, paths: Paths, rows: Ints, values: Floats) -> list[Job]:
+        """For the sums over the gases, as `transmittances.follow` wants them."""
+        jobs = []
+        for gas, (upper, whole) in enumerate(self._components):
+            weights, tolerance = self._weights(paths, gas, rows, values, 1, scaled=True), _DEPTH_TOLERANCES[gas > 0]
+            jobs.append(Job(upper, range(len(LEVELS)), weights[0], [_ABOVE_SLACK[0] * tolerance] * len(LEVELS)))
+            jobs.append(Job(whole, [len(LEVELS)], weights[1, :, :1], [tolerance]))
+        return jobs
+
+    def _scene(self, sight: Sight, rows: Ints, values: Floats, leaders: Ints) -> kernels.Scene:
+        scene = self.optics.scene(sight.geometry, rows, values[:, Term.GASES : -1], values[:, Term.SHIFT], leaders)
+        scene.filters[:, 2] *= self._spread2_cm2
+        scene.filters[:, 0] += values[:, [Term.WIDENING]].astype(np.float32) * scene.filters[:, 2]
+        return scene
+
+    def _haze(self, sight: Sight, rows: Ints, values: Floats, albedo: Floats, leaders: Ints) -> hazy_kernels.Haze:
+        absorbers, levels, scattering = self.optics.band.absorbers, np.arange(len(LEVELS)), sight.scattering
+        columns = np.column_stack([slant[rows].sum(axis=1) for slant in sight.paths.slants])
+        amounts = np.nan_to_num(columns / columns[leaders], nan=1.0)
         water = absorbers.index(H2O) if H2O in absorbers else 0
         aerosol = scattering.aerosol[rows]
         single = functools.partial(np.ascontiguousarray, dtype=np.float32)
@@ -143,12 +167,15 @@ class HazyBand:
             lengthening=single(values[:, Term.LENGTHENING + levels]),
             weights=single(scattering.lengthening[rows]),
             per_albedo=single(1 / np.maximum(albedo, _DARKEST)),
-            low_water=single(-values[:, Term.GASES + water] / (1 + values[:, Term.LOW_WATER])),
+            amounts=single(-amounts[:, [*range(len(absorbers)), 0, 0]]),
+            low_water=single(-amounts[:, water] * values[:, Term.GASES + water] / (1 + values[:, Term.LOW_WATER])),
             water=water,
         )
 
-    def _work(self, stride: int) -> kernels.Work:
-        return self.optics.work(stride, SLABS * (len(self.optics.band.absorbers) + 2), self._count + 1)
+    def _work(self) -> kernels.Work:
+        depths, light = SLABS * (len(self._components) + 2), self._count + 2 * TRANSMITTANCES
+        batches = self.optics.band.channel.footprints * -(-self._count // 16)
+        return self.optics.work((depths, kernels.CHUNK_POINTS), (light, kernels.CHUNK_POINTS), batches)
 
 
 def _term(unknown: Nonlinear, absorbers: Sequence[Gas]) -> int:

@@ -1,34 +1,40 @@
 """The compiled loops of the light path. Arrays are laid out as in `kernels`, and the symbols are `light_path`'s.
 
-Optical depth 4 g + j is that of gas g above level j, and 4 g + 3 its whole. Two more groups of four follow: the
-derivatives per kelvin and with respect to broadening, summed over the gases.
+`Work.depths` and `Work.light` hold one chunk. The latter has a row for each term, then a leader's `transmittances`, and
+last a follower's.
 """
 
 from enum import IntEnum
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from birra._support.arrays import Floats, Ints
-from birra._support.jit import Index, kernel, subroutine
-from birra._support.simd import broadcast, broadcast16, exp, fma, load, load16, splat, splat16, store
+from birra._support.jit import Index, inlined, kernel, subroutine
+from birra._support.simd import LANES, Vector, broadcast, fma, load, splat, store
+from birra.forward.tuned.convolution import Gains, convolve, spread
 from birra.forward.tuned.kernels import (
+    CELL_APART,
+    CHUNK_CELLS,
+    CHUNK_POINTS,
     KERNEL_STRIDE,
-    ROWS,
-    Run,
+    CHUNK_ROW,
+    Depths,
+    Four,
     Scene,
-    Spectra,
-    Strided,
     Work,
-    convolve,
-    gather_cells,
-    light_up,
-    multiply,
-    optical_depths,
-    spread,
-    weigh_by_gain,
+    chunks,
+    column_start,
+    filter_chunk,
+    four_products,
+    four_zeros,
+    gain_at,
+    load_four,
+    store_four,
+    sunlight,
 )
-from birra.forward.tuned.spline_ils import TAPS, Banded
+from birra.forward.tuned.spline_ils import TAPS
+from birra.forward.tuned.transmittances import TRANSMITTANCES, follow, lead, optical_depths
 
 # Added to transmittances that are multiplied together, so that no product is subnormal, which is slow.
 _FAINTEST = 1e-7
@@ -57,154 +63,142 @@ class Haze(NamedTuple):
     lengthening: Floats  # (level): d_j
     weights: Floats  # (power): w_k
     per_albedo: Floats  # 1 / A
-    low_water: Floats  # the derivative of -tau with respect to it, over the lowest slab's optical depth of water
+    amounts: Floats  # (group of optical depths): minus the sounding's own over its leader's, for the derivatives
+    low_water: Floats  # the derivative of -tau with respect to it, over the leader's lowest optical depth of water
     water: int  # its place among the absorbers
 
 
-@subroutine
-def _exponents(scene: Scene, depths: Floats, s: Index, at: Index) -> Any:
-    """-tau above the three levels and in all, for the 16 values from `at` on in sounding `s`'s rows."""
-    apart, gases = depths[0].size, scene.scales.shape[1]
-    high = middle = low = whole = splat16(0.0)
-    for gas in range(gases):
-        scale, x = broadcast16(scene.scales, s * gases + gas), 4 * gas * apart + at
-        high, middle = fma(scale, load16(depths, x), high), fma(scale, load16(depths, x + apart), middle)
-        low, whole = fma(scale, load16(depths, x + 2 * apart), low), fma(scale, load16(depths, x + 3 * apart), whole)
-    return high, middle, low, whole
+@inlined
+def _level(haze: Haze, s: Index, j: Index, light: Floats, at: Index, direct: Vector, sun: Vector) -> Four:
+    """Level j's P, its sum over k, and its shares in -dR / d tau: of the depth above it, and of the whole depth.
 
-
-@subroutine
-def _level(haze: Haze, s: Index, j: Index, above: Any, whole: Any, direct: Any, sun: Any) -> Any:
-    """Level j's P, its sum over k, and its shares in -dR / d tau: of the depth above it, and of the whole depth."""
-    half = exp(splat16(1.5) * (whole - above)) + splat16(_FAINTEST)
-    early = sun * (exp(above) + splat16(_FAINTEST))
+    The point's T is `at` in `light`.
+    """
+    early = sun * (load(light, at + (1 + j) * CHUNK_ROW) + splat(_FAINTEST))
+    half = load(light, at + (4 + j) * CHUNK_ROW) + splat(_FAINTEST)
     w0, w1, w2 = (
-        broadcast16(haze.weights, 3 * s),
-        broadcast16(haze.weights, 3 * s + 1),
-        broadcast16(haze.weights, 3 * s + 2),
+        broadcast(haze.weights, 3 * s),
+        broadcast(haze.weights, 3 * s + 1),
+        broadcast(haze.weights, 3 * s + 2),
     )
     once = early * half
     first, second = w1 * once, w2 * once * half
     undone = (w0 + w1 + w2) * direct
     longer = fma(w0, early, first + second) - undone
-    by_whole = fma(splat16(1.5), first, splat16(3.0) * second) - undone
-    d = broadcast16(haze.lengthening, 3 * s + j)
-    reflected = broadcast16(haze.reflection, 3 * s + j) * broadcast16(haze.per_albedo, s) * early
+    by_whole = fma(splat(1.5), first, splat(3.0) * second) - undone
+    d = broadcast(haze.lengthening, 3 * s + j)
+    reflected = broadcast(haze.reflection, 3 * s + j) * broadcast(haze.per_albedo, s) * early
     return early, longer, fma(d, longer - by_whole, reflected), d * by_whole
 
 
-@subroutine
-def _span(scene: Scene, work: Work, s: Index, stride: Index) -> tuple[int, int]:
-    """The flat positions, in multiples of 16, between which the points under a sounding's cells lie."""
-    first = 8 * -(-scene.point[s] // stride)
-    return first // 16 * 16, first + 32 * work.lanes.shape[1] // stride
+@inlined
+def _leaders_rows(work: Work) -> int:
+    return (len(work.light) - 2 * TRANSMITTANCES) * CHUNK_ROW
 
 
 @subroutine
-def _terms(scene: Scene, haze: Haze, work: Work, s: Index) -> None:
-    """Fill a row of `light` for each term. The last row holds the Sun."""
-    light, depths, size, apart = work.light, work.depths, work.light[0].size, work.depths[0].size
-    gases, (start, stop) = scene.scales.shape[1], _span(scene, work, s, np.intp(1))
-    aerosol, zero = broadcast16(haze.aerosol, s), splat16(0.0)
-    for k in range(start, stop, 16):
-        at, sun = s % ROWS * size + k, load16(light, (len(light) - 1) * size + k)
-        high, middle, low, whole = _exponents(scene, depths, s, at)
-        direct = sun * exp(whole)
-        p0, d0, above0, whole0 = _level(haze, s, np.intp(0), high, whole, direct, sun)
-        p1, d1, above1, whole1 = _level(haze, s, np.intp(1), middle, whole, direct, sun)
-        p2, d2, above2, whole2 = _level(haze, s, np.intp(2), low, whole, direct, sun)
+def _terms(scene: Scene, haze: Haze, work: Work, s: Index, first: Index, transmittances: Index) -> None:
+    """Fill a row of `light` for each term."""
+    light, depths, gases = work.light, work.depths, scene.scales.shape[1]
+    aerosol, zero = broadcast(haze.aerosol, s), splat(0.0)
+    for point in range(CHUNK_POINTS):
+        k, sun = LANES * point, sunlight(scene, s, first + point)
+        at = transmittances + k
+        direct = sun * load(light, at)
+        p0, d0, above0, whole0 = _level(haze, s, np.intp(0), light, at, direct, sun)
+        p1, d1, above1, whole1 = _level(haze, s, np.intp(1), light, at, direct, sun)
+        p2, d2, above2, whole2 = _level(haze, s, np.intp(2), light, at, direct, sun)
         ground, early = direct, zero
         for j, p, d in ((0, p0, d0), (1, p1, d1), (2, p2, d2)):
-            ground = fma(broadcast16(haze.lengthening, 3 * s + j), d, ground)
-            early = fma(broadcast16(haze.reflection, 3 * s + j), p, early)
-            store(light, (Term.REFLECTION + j) * size + k, aerosol * p)
-            store(light, (Term.LENGTHENING + j) * size + k, d)
-        store(light, Term.GROUND * size + k, ground)
-        store(light, Term.EARLY * size + k, early)
+            ground = fma(broadcast(haze.lengthening, 3 * s + j), d, ground)
+            early = fma(broadcast(haze.reflection, 3 * s + j), p, early)
+            store(light, (Term.REFLECTION + j) * CHUNK_ROW + k, aerosol * p)
+            store(light, (Term.LENGTHENING + j) * CHUNK_ROW + k, d)
+        store(light, Term.GROUND * CHUNK_ROW + k, ground)
+        store(light, Term.EARLY * CHUNK_ROW + k, early)
 
         lowest = direct + whole0 + whole1 + whole2  # -dR / d tau in the lowest slab
-        store(light, Term.SHIFT * size + k, lowest + above0 + above1 + above2)  # which is R itself in the highest
+        store(light, Term.SHIFT * CHUNK_ROW + k, lowest + above0 + above1 + above2)  # which is R itself in the highest
         for group in range(gases + 2):
-            x = 4 * group * apart + at
-            slope = fma(load16(depths, x), above0, load16(depths, x + apart) * above1)
-            slope = fma(load16(depths, x + 2 * apart), above2, fma(load16(depths, x + 3 * apart), lowest, slope))
+            x = 4 * group * CHUNK_ROW + k
+            slope = fma(load(depths, x), above0, load(depths, x + CHUNK_ROW) * above1)
+            slope = fma(load(depths, x + 2 * CHUNK_ROW), above2, fma(load(depths, x + 3 * CHUNK_ROW), lowest, slope))
             term = Term.GASES + group if group < gases else Term.TEMPERATURE + group - gases
-            store(light, term * size + k, zero - slope)
-        x = (4 * haze.water + 2) * apart + at
-        slab = load16(depths, x + apart) - load16(depths, x)
-        store(light, Term.LOW_WATER * size + k, broadcast16(haze.low_water, s) * slab * lowest)
+            store(light, term * CHUNK_ROW + k, broadcast(haze.amounts, s * (gases + 2) + group) * slope)
+        x = (4 * haze.water + 2) * CHUNK_ROW + k
+        slab = load(depths, x + CHUNK_ROW) - load(depths, x)
+        store(light, Term.LOW_WATER * CHUNK_ROW + k, broadcast(haze.low_water, s) * slab * lowest)
+
+
+class Teams(NamedTuple):
+    """The soundings of a `Scene` come team by team, each with its leader first, whose `point` they all have."""
+
+    edges: Ints  # where each team starts, and last where all end
+    leaders: Depths  # with a row for each team
+    differences: Depths  # with one for each sounding
 
 
 @subroutine
-def _filter_two(scene: Scene, work: Work, s: Index, first: Index, last: Index) -> None:
-    """Two terms on the cells, as in `kernels`. The shift and the widening put their own filters on the same light."""
-    light, out, filters, size = work.light, work.lanes, scene.filters, work.light[0].size
-    count, a, b = out.shape[1], first * size + 8 * scene.point[s], last * size + 8 * scene.point[s]
-    u = v = 3 * s * TAPS
-    if first == Term.SHIFT:
-        b, u, v = a, u + TAPS, u + 2 * TAPS
-    x1 = x2 = x3 = y1 = y2 = y3 = splat(0.0)
-    for cell in range(count):
-        x0 = y0 = splat(0.0)
-        for tap in range(4):
-            m, n = load(light, a + 32 * cell + 8 * tap), load(light, b + 32 * cell + 8 * tap)
-            x0, x1 = fma(broadcast(filters, u + tap), m, x0), fma(broadcast(filters, u + tap + 4), m, x1)
-            x2, x3 = fma(broadcast(filters, u + tap + 8), m, x2), fma(broadcast(filters, u + tap + 12), m, x3)
-            y0, y1 = fma(broadcast(filters, v + tap), n, y0), fma(broadcast(filters, v + tap + 4), n, y1)
-            y2, y3 = fma(broadcast(filters, v + tap + 8), n, y2), fma(broadcast(filters, v + tap + 12), n, y3)
-        store(out, 8 * cell, x3)
-        store(out, 8 * (count + cell), y3)
-        x1, x2, x3, y1, y2, y3 = x0, x1, x2, y0, y1, y2
-
-
-@subroutine
-def _sunlight(scene: Scene, sun: Floats, work: Work, s: Index, stride: Index) -> None:
-    """Into the last row of `light`."""
-    work.light[-1] = 1
-    light_up(scene, sun, work, s, stride, (len(work.light) - 1) * work.light[0].size)
+def _filter_terms(scene: Scene, work: Work, s: Index, column: Index, chunk: Index) -> None:
+    for term in range(Term.GASES + scene.scales.shape[1]):
+        # The shift and the widening put their own filters on the same light.
+        row, order = (term - 1, 2) if term == Term.WIDENING else (term, int(term == Term.SHIFT))
+        at = column_start(work, column + term) + chunk * CHUNK_CELLS * CELL_APART
+        filter_chunk(work.light, row, scene.filters, (3 * s + order) * TAPS, work.columns, at)
 
 
 @kernel
-def expand(scene: Scene, spectra: Spectra, haze: Haze, run: Run, work: Work, rows: Ints, out: Floats) -> None:
-    """Convolve the terms of a run's soundings into `out[rows]` (block, term, 16)."""
-    terms = Term.GASES + scene.scales.shape[1]
-    work.cells[terms:], work.wide[terms:] = 0, 0
-    for s in range(run.first, run.last):
-        if s == run.first or s % ROWS == 0:
-            optical_depths(scene, spectra, work, s - s % ROWS, np.intp(1))
-        _sunlight(scene, spectra.sun, work, s, np.intp(1))
-        _terms(scene, haze, work, s)
-        for first in range(0, terms, 2):
-            last = min(first + 1, terms - 1)
-            _filter_two(scene, work, s, first, last)
-            gather_cells(work, first, last)
-        convolve(out, rows[s], work, run.operator)
+def expand(scene: Scene, teams: Teams, haze: Haze, some: Ints, work: Work, places: Ints, out: Floats) -> None:
+    """Convolve the terms of the soundings of `some` teams into `out[places]` (block, term, 16)."""
+    terms, points, source = out.shape[2], np.intp(CHUNK_POINTS), _leaders_rows(work)
+    batches, target = -(-terms // LANES), source + TRANSMITTANCES * CHUNK_ROW  # Each sounding has its own batches.
+    for team in some:
+        leader, end = teams.edges[team], teams.edges[team + 1]
+        for chunk in range(chunks(work)):
+            first = scene.point[leader] + chunk * points
+            optical_depths(teams.leaders, team, first, points, work.depths)
+            lead(work.depths, scene.scales[leader], points, work.light, source)
+            for s in range(leader, end):
+                if s != leader:
+                    follow(teams.differences, s, first, work.light, source, target)
+                _terms(scene, haze, work, s, first, source if s == leader else target)
+                _filter_terms(scene, work, s, (s - leader) * batches * LANES, chunk)
+        for s in range(leader, end):
+            for term in range(0, terms, LANES):
+                batch, count = (s - leader) * batches + term // LANES, min(LANES, terms - term)
+                convolve(work, batch, scene.footprints[s], s * terms + term, count, places, out)
+
+
+@subroutine
+def _slabs(scene: Scene, haze: Haze, work: Work, s: Index, column: Index, first: Index) -> None:
+    """Fill a row of `light` for each slab of one chunk: its -dR / d tau, times the gain."""
+    for k in range(CHUNK_POINTS // KERNEL_STRIDE):
+        point = KERNEL_STRIDE * (first + k)
+        sun = sunlight(scene, s, point) * gain_at(scene, work.columns, column_start(work, column), s, point)
+        light, at = work.light, _leaders_rows(work) + LANES * k
+        direct = sun * load(light, at)
+        _, _, above0, whole0 = _level(haze, s, np.intp(0), light, at, direct, sun)
+        _, _, above1, whole1 = _level(haze, s, np.intp(1), light, at, direct, sun)
+        _, _, above2, whole2 = _level(haze, s, np.intp(2), light, at, direct, sun)
+        lowest = direct + whole0 + whole1 + whole2
+        third = lowest + above2
+        store_four(work.light, LANES * k, np.intp(CHUNK_ROW), (third + above1 + above0, third + above1, third, lowest))
 
 
 @kernel
 def respond(
-    scene: Scene, spectra: Spectra, haze: Haze, run: Run, work: Work, gain: Floats, components: Floats, out: Floats
+    scene: Scene, depths: Depths, haze: Haze, work: Work, gains: Gains, components: Floats, out: Floats
 ) -> None:
-    """As `kernels.respond`, with -dR / d tau of each slab for the radiance: `out` has four rows for each sounding."""
-    light, size, width, stride = work.light, work.light[0].size, out.shape[1], np.intp(KERNEL_STRIDE)
-    for s in range(run.first, run.last):
-        if s == run.first or s % ROWS == 0:
-            optical_depths(scene, spectra, work, s - s % ROWS, stride)
-        spread(run.operator, gain, s, work)
-        _sunlight(scene, spectra.sun, work, s, stride)
-        weigh_by_gain(scene, work, s, len(light) - 1)
-        start, stop = _span(scene, work, s, stride)
-        for k in range(start, stop, 16):
-            sun = load16(light, (len(light) - 1) * size + k)
-            high, middle, low, whole = _exponents(scene, work.depths, s, s % ROWS * size + k)
-            direct = sun * exp(whole)
-            _, _, above0, whole0 = _level(haze, s, np.intp(0), high, whole, direct, sun)
-            _, _, above1, whole1 = _level(haze, s, np.intp(1), middle, whole, direct, sun)
-            _, _, above2, whole2 = _level(haze, s, np.intp(2), low, whole, direct, sun)
-            slope = direct + whole0 + whole1 + whole2
-            store(light, 3 * size + k, slope)
-            for slab, above in ((2, above2), (1, above1), (0, above0)):
-                slope = slope + above
-                store(light, slab * size + k, slope)
-        slabs, sums = Strided(light, start, size, np.intp(0)), Strided(out, 4 * s * width, width, np.intp(16))
-        multiply(sums, slabs, Banded(components, work.zeros), start, stop - start, np.bool_(False))
+    """As `clear_kernels.respond`, with -dR / d tau of each slab for the radiance: `out` is (team, slab, 16)."""
+    points, row = np.intp(CHUNK_POINTS // KERNEL_STRIDE), np.intp(CHUNK_ROW)
+    for s in range(len(scene.point)):
+        column, sums = s % LANES, four_zeros()
+        if column == 0:
+            spread(work, gains, s)
+        for chunk in range(chunks(work)):
+            first = -(-scene.point[s] // KERNEL_STRIDE) + chunk * points
+            optical_depths(depths, s, first, points, work.depths)
+            lead(work.depths, scene.scales[s], points, work.light, _leaders_rows(work))
+            _slabs(scene, haze, work, s, column, first)
+            sums = four_products(sums, work.light, np.intp(0), row, components, first * LANES * LANES, points * LANES)
+        store_four(out, 4 * s * LANES, np.intp(LANES), sums)

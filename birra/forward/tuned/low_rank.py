@@ -4,7 +4,7 @@ The components come from an ensemble of made-up atmospheres, but they only order
 sounding takes as many as its atmosphere needs, so an odd one costs time, not accuracy.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -26,8 +26,9 @@ LAYER_COMPONENTS = 16
 
 _REVISION = 2
 _ENSEMBLE = 600
-# Each count of components in use has its own packed copy of them, so counts go in steps.
-_RANK_STEP, _HIGH_RANK_STEP = 2, 32
+_RANK_STEP, _HIGH_RANK_STEP = 4, 32
+# However little of a gas there is, its scale needs a slope.
+_FEWEST = 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,38 +47,53 @@ class Components:
         spectra = directions @ space.T * (np.sqrt(table.shape[1]) / visibility)
         return cls((triangle.T @ directions.T).astype(np.float32), spectra.astype(np.float32))
 
-    def project(self, weights: Floats, tolerance: float) -> Floats:
-        """Coefficients (sounding, component), with zeros past what each sounding needs."""
-        weights = weights.astype(np.float32, copy=False)
-        coefficients = weights @ self.projection[:, :_FIRST]
-        ranks = _truncate(coefficients, tolerance**2)
+    def project(self, weights: Floats, tolerances: Sequence[float], less: Ints | None = None) -> tuple[Floats, Ints]:
+        """Coefficients (sounding, depth, component) of weights (sounding, depth, table row), and each sounding's rank.
+
+        Each optical depth has its tolerance. A sounding's coefficients are zero from its rank on. `less` names for each
+        sounding one to subtract from it.
+        """
+
+        def product(own: Floats, count: int | None) -> Floats:
+            flat = own.reshape(-1, own.shape[2]).astype(np.float32, copy=False) @ self.projection[:, :count]
+            return np.asarray(flat.reshape(*own.shape[:2], -1))
+
+        def truncated(values: Floats) -> Ints:
+            needed = np.empty(len(values), np.int64)
+            _zero_tails(values, np.square(tolerances), needed)
+            return needed
+
+        coefficients = product(weights, _FIRST)
+        if less is not None:
+            coefficients -= coefficients[less]
+        ranks = truncated(coefficients)
         odd = np.flatnonzero(ranks > _ORDINARY)
         if odd.size:
-            whole = weights[odd] @ self.projection
-            ranks[odd] = _truncate(whole, tolerance**2)
-            coefficients = np.pad(coefficients, ((0, 0), (0, whole.shape[1] - coefficients.shape[1])))
-            coefficients[odd] = whole
-        most = int(ranks.max())
-        return np.asarray(coefficients[:, : round_up(most, _RANK_STEP if most <= _FIRST else _HIGH_RANK_STEP)])
+            whole = product(weights[odd] if less is None else weights[odd] - weights[less[odd]], None)
+            ranks[odd] = truncated(whole)
+            width = max(coefficients.shape[2], ranks.max())
+            coefficients = np.pad(coefficients, ((0, 0), (0, 0), (0, width - coefficients.shape[2])))
+            coefficients[odd] = whole[..., :width]
+        return coefficients[..., : ranks.max()], ranks
 
-
-def _truncate(coefficients: Floats, allowed: float) -> Ints:
-    """Zero the last of each row, as far as their sum of squares is allowed; return how many each row keeps."""
-    ranks = np.empty(len(coefficients), np.int64)
-    _zero_tails(coefficients, allowed, ranks)
-    return ranks
+    def kept_for(self, rank: int) -> int:
+        """How many to have at hand. Each count has its own packed copy of them, so counts go in steps."""
+        return min(round_up(rank, _RANK_STEP if rank <= _FIRST else _HIGH_RANK_STEP), len(self.spectra))
 
 
 @kernel
-def _zero_tails(coefficients: Floats, allowed: float, ranks: Ints) -> None:
-    for index, row in enumerate(coefficients):
-        rank, left_out = len(row), 0.0
-        # However little of a gas there is, its scale needs a slope: the first components always stay.
-        while rank > _RANK_STEP and left_out + row[rank - 1] ** 2 <= allowed:
-            rank -= 1
-            left_out += row[rank] ** 2
-            row[rank] = 0
-        ranks[index] = rank
+def _zero_tails(coefficients: Floats, allowed: Floats, ranks: Ints) -> None:
+    """Zero each sounding's last components, as far as every depth's sum of squares is allowed."""
+    for s, own in enumerate(coefficients):
+        rank = _FEWEST
+        for depth, row in enumerate(own):
+            needed, left_out = len(row), 0.0
+            while needed > rank and left_out + row[needed - 1] ** 2 <= allowed[depth]:
+                needed -= 1
+                left_out += row[needed] ** 2
+            rank = needed
+        own[:, rank:] = 0
+        ranks[s] = rank
 
 
 def components(band: Band) -> tuple[list[Components], Components]:

@@ -3,7 +3,7 @@
 import functools
 import itertools
 import math
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,7 +17,6 @@ from birra.forward.tuned.low_rank import Components
 from birra.forward.tuned.spline_ils import (
     CELLS_PER_WIDE,
     POINTS_PER_CELL,
-    TAPS,
     Banded,
     Layout,
     Operator,
@@ -36,12 +35,12 @@ class TooSharpError(Exception):
 
 
 class Job(NamedTuple):
-    """Adding one gas's table, with these weights (sounding, row), to one optical depth."""
+    """Adding one gas's table to some optical depths, with these weights (sounding, depth, table row)."""
 
     components: Components
-    depth: int
+    depths: Sequence[int]
     weights: Floats
-    tolerance: float
+    tolerances: Sequence[float]
 
 
 class Optics:
@@ -52,19 +51,20 @@ class Optics:
         self.band, self.layout = band, Layout.of(band)
         pending = each(functools.partial(fit_operator, band, self.layout), range(band.channel.footprints))
         self.components, self.layer_components = low_rank.components(band)
-        self._operators: list[Operator] = list(pending)
-        if None in self._operators:
+        operators = list(pending)
+        if None in operators:
             raise TooSharpError
-        self._transposed = [Operator(*map(_transpose, operator)) for operator in self._operators]
+        self._operator = Operator(*map(_joined, zip(*operators, strict=True)))
 
         # Room on both sides for any displacement. Past the grid's ends the line shapes are zero.
         self._margin = math.ceil((band.max_displacement + MAX_SPEED_M_S / LIGHT_M_S) / band.grid.step) + 4
         stretch = POINTS_PER_CELL * self.layout.cells // LANES
-        points = np.arange(round_up(stretch + TAPS + 2 * self._margin, 8))[:, None] + stretch * np.arange(LANES)
+        self._covered = round_up(stretch + kernels.OVERLAP * POINTS_PER_CELL, kernels.CHUNK_POINTS)
+        points = np.arange(self._covered + 2 * self._margin)[:, None] + stretch * np.arange(LANES)
         self._order = np.clip(self.layout.first_point - self._margin + points, 0, band.grid.count - 1)
         self._sun = aligned_copy(band.sun[self._order] / band.mean_sun)
         sparse = self.layer_components.spectra[:, self._order[:: kernels.KERNEL_STRIDE].ravel()]
-        self.layer_spectra = aligned_copy(kernels.KERNEL_STRIDE * sparse.T[None])
+        self.layer_spectra = aligned_copy(kernels.KERNEL_STRIDE * sparse.T)
         # A cache of a method would tie this object into a cycle, and keep its tables long after the granule.
         self._packed = functools.lru_cache(maxsize=24)(functools.partial(_pack, self._order))
         self.scratch = Scratch()
@@ -76,58 +76,73 @@ class Optics:
         powers[..., : x.shape[1]] = [reflectivity.ground(own).T for own in x]
         return powers
 
-    def scene(
-        self, jobs: Sequence[Job], geometry: Geometry, rows: Ints, scales: Floats, shift_cm1: Floats, stride: int
-    ) -> tuple[kernels.Scene, kernels.Spectra]:
-        """Jobs of one optical depth follow each other."""
-        band, step = self.band, self.band.grid.step
-        projected = [job.components.project(job.weights, job.tolerance) for job in jobs]
-        ranks: dict[Components, int] = {}
-        coefficients = np.zeros((len(jobs), len(rows) + kernels.ROWS, max(v.shape[1] for v in projected)), np.float32)
-        for job, values, own in zip(jobs, projected, coefficients, strict=True):
-            own[: len(rows), : values.shape[1]] = values
-            ranks[job.components] = max(ranks.get(job.components, 0), values.shape[1])
-        starts = dict(zip(ranks, itertools.accumulate(ranks.values(), initial=0), strict=False))
-        places = [(starts[job.components], v.shape[1], job.depth) for job, v in zip(jobs, projected, strict=True)]
+    def depths(self, jobs: Sequence[Job], stride: int, less: Ints | None = None) -> kernels.Depths:
+        """With the components of every `stride`-th point. `less` names for each sounding one to subtract from it."""
+        both = (job.components.project(job.weights, job.tolerances, less) for job in jobs)
+        projected, ranks = zip(*both, strict=True)
+        count, most, width = np.max([values.shape for values in projected], axis=0)
+        coefficients = np.zeros((len(jobs), count + kernels.ROWS, most, width), np.float32)
+        targets, adds = np.zeros((len(jobs), most), np.int64), np.zeros((len(jobs), most), bool)
+        in_use, filled = dict[Components, int](), set[int]()
+        for index, (job, values) in enumerate(zip(jobs, projected, strict=True)):
+            _, size, rank = values.shape
+            coefficients[index, :count, :size, :rank] = values
+            targets[index, :size], adds[index, :size] = job.depths, [depth in filled for depth in job.depths]
+            in_use[job.components] = max(in_use.get(job.components, 0), job.components.kept_for(rank))
+            filled.update(job.depths)
+        starts = dict(zip(in_use, itertools.accumulate(in_use.values(), initial=0), strict=False))
+        first = np.array([starts[job.components] for job in jobs])
+        return kernels.Depths(
+            coefficients, np.array(ranks), self._packed(stride, *in_use.items()), first, targets, adds
+        )
 
-        whole, fraction = np.divmod(band.displacement(geometry.doppler[rows], shift_cm1) / step, 1)
+    def scene(
+        self, geometry: Geometry, rows: Ints, scales: Floats, shift_cm1: Floats, leaders: Ints | None = None
+    ) -> kernels.Scene:
+        """`leaders` names for each row one whose `point` it takes.
+
+        Its filters are then used up to a step beyond their range, where they are still exact for a cubic.
+        """
+        band, step = self.band, self.band.grid.step
+        steps = band.displacement(geometry.doppler[rows], shift_cm1) / step
+        whole = np.floor(steps if leaders is None else steps[leaders])
         steps_per_cm1 = -1 / (band.channel.centre_cm1 * step)
         sun_whole, sun_fraction = np.divmod(geometry.solar_doppler[rows] / step, 1)
-        scene = kernels.Scene(
-            coefficients=coefficients,
+        return kernels.Scene(
+            footprints=geometry.footprint[rows],
             scales=np.ascontiguousarray(-scales, np.float32),
             point=self._margin - whole.astype(np.int64),
-            filters=(cell_filters(fraction) * steps_per_cm1 ** np.arange(3)[:, None]).astype(np.float32),
+            filters=(cell_filters(steps - whole) * steps_per_cm1 ** np.arange(3)[:, None]).astype(np.float32),
             sun_point=sun_whole.astype(np.int64) - 1,
             sun_weights=(np.vander(sun_fraction, 4, increasing=True) @ _LAGRANGE).astype(np.float32),
+            sun=self._sun,
         )
-        first, count, depth = np.array(places).T.copy()
-        return scene, kernels.Spectra(self._packed(stride, *ranks.items()), first, count, depth, self._sun)
 
-    def work(self, stride: int, depths: int, terms: int) -> kernels.Work:
-        get, points = self.scratch.get, len(self._sun) // stride
+    def points(self, stride: int) -> int:
+        """How many vectors a monochromatic row has."""
+        return len(self._sun) // stride
+
+    def work(self, depths: tuple[int, int], light: tuple[int, int], batches: int) -> kernels.Work:
+        """`depths` and `light` are numbers of rows and of points."""
+        get, cells = self.scratch.get, self._covered // POINTS_PER_CELL + kernels.OVERLAP
         return kernels.Work(
-            depths=get("depths", depths, kernels.ROWS, points, LANES),
-            light=get("light", max(terms, kernels.ROWS), points, LANES),
-            lanes=get("lanes", 2, self.layout.cells // LANES + 3, LANES),
-            cells=get("cells", terms, self.layout.cells),
-            wide=get("wide", terms, self.layout.cells // CELLS_PER_WIDE),
-            zeros=np.zeros(points, np.int64),
+            operator=self._operator,
+            depths=get("depths", *depths, LANES),
+            light=get("light", *light, LANES),
+            columns=get("columns", batches, cells, LANES, LANES),
+            cells=get("cells", self.layout.cells, LANES),
+            wide=get("wide", self.layout.cells // CELLS_PER_WIDE, LANES),
+            square=get("square", LANES, LANES),
         )
-
-    def runs(self, footprints: Ints, *, transposed: bool = False) -> Iterator[kernels.Run]:
-        """One for each footprint of a sorted array."""
-        edges = [0, *(np.flatnonzero(np.diff(footprints)) + 1).tolist(), len(footprints)]
-        for first, last in itertools.pairwise(edges):
-            yield kernels.Run(first, last, (self._transposed if transposed else self._operators)[footprints[first]])
 
 
 def _pack(order: Ints, stride: int, *in_use: tuple[Components, int]) -> Floats:
     spectra = np.vstack([components.spectra[:rank] for components, rank in in_use])
-    return aligned_copy(spectra.take(order[::stride], axis=1).reshape(len(spectra), -1, 16).swapaxes(0, 1))
+    return aligned_copy(spectra.take(order[::stride], axis=1).swapaxes(0, 1))
 
 
-def _transpose(matrix: Banded) -> Banded:
-    taps = matrix.values.shape[1]
-    padded = np.pad(matrix.values, ((0, 0), (0, round_up(taps, 16) - taps), (0, 0)))
-    return Banded(aligned_copy(padded.swapaxes(1, 2)), matrix.starts)
+def _joined(matrices: Sequence[Banded]) -> Banded:
+    values, starts, counts = zip(*matrices, strict=True)
+    taps = max(own.shape[2] for own in values)
+    padded = [np.pad(own, ((0, 0), (0, 0), (0, taps - own.shape[2]))) for own in values]
+    return Banded(*map(np.concatenate, (padded, starts, counts)))

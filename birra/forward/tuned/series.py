@@ -11,64 +11,59 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from birra._support.arrays import Bools, Floats, Ints, round_up
+from birra._support.arrays import Bools, Floats, Ints
 from birra._support.jit import subroutine
 from birra.forward.tuned.roles import Roles
 
 # How far the series is used from its centre. Gas radii are relative, as tau^k exp(-alpha tau) scales with alpha^-k;
 # water lines are few and mostly thin, so their error matters less.
-_FIRST_RADIUS, _OTHER_RADIUS, _SMALLEST_SCALE = 0.07, 0.25, 0.2
+_FIRST_RADIUS, _OTHER_RADIUS, _SMALLEST_SCALE = 0.05, 0.2, 0.2
 _SHIFT_RADIUS_CM1 = 0.01
 # Temperature has only its first-order term, so nothing may move far while it is fitted.
 _TEMPERATURE_RADIUS_K, _TEMPERATURE_TIGHTENING = 0.2, 0.05
+_LINEAR_FIRST, _LINEAR_OTHER, _LINEAR_SHIFT_CM1, _LINEAR_K = 0.003, 0.015, 0.001, 0.05
 
 
 class Series(NamedTuple):
-    """The terms, padded with empty ones to a multiple of four. Term 0 is the spectrum itself."""
+    """Term 0 is the spectrum itself. Each term is a row of monochromatic light under one of the cell filters."""
 
     powers: Ints  # (term, parameter)
-    factors: Floats  # (term): sign over factorials, 0 for padding
-    # Terms are filtered two at a time.
-    pairs: Ints  # (pair, 2): the terms
-    pair_filters: Ints  # (pair, 2): how often each differentiates the cell filter
-    # (pair, 3): two optical depths that multiply the first term, and one more that makes the second of it. They are
-    # numbered as the absorbers are, with temperature's after them; -1 stands for none.
-    pair_depths: Ints
+    factors: Floats  # (term): sign over factorials
+    lights: Ints  # (term): its row
+    filters: Ints  # (term): how often it differentiates the cell filter
+    # Each row but the first is an earlier one times an optical depth. Those are numbered as the absorbers are, with
+    # temperature's after them.
+    parents: Ints  # (row)
+    depths: Ints  # (row)
 
     @classmethod
-    def of(cls, roles: Roles, order: int = 2) -> Self:
-        """All terms of the gases and shift to `order` (2 at most), each gas's next pure power, and temperature."""
+    def of(cls, roles: Roles, order: int = 2, rough: bool = False) -> Self:
+        """All terms of the gases and shift to `order` (2 at most), and temperature's first.
+
+        A `rough` series, good to about 0.001 in each scale, has the shift to first order only.
+        """
         depth_of = {column: depth for depth, column in enumerate([*roles.gases, roles.temperature])}
         mixed = roles.gases if roles.shift is None else [*roles.gases, roles.shift]
         monomials: list[tuple[int, ...]] = []  # each lists the columns of alpha that are its factors
         for degree in range(order + 1):
             monomials += itertools.combinations_with_replacement(mixed, degree)
-        if order:
-            monomials += [(gas,) * (order + 1) for gas in roles.gases]
-            monomials += [] if roles.temperature is None else [(roles.temperature,)]
+        if rough:
+            monomials = [monomial for monomial in monomials if len(monomial) < 2 or roles.shift not in monomial]
+        if order and roles.temperature is not None:
+            monomials.append((roles.temperature,))
 
-        powers = np.zeros((round_up(len(monomials), 4), roles.size), np.int64)
-        factors = np.zeros(len(powers))
-        depths = [tuple(depth_of[column] for column in monomial if column != roles.shift) for monomial in monomials]
-        for index, monomial in enumerate(monomials):
-            powers[index] = np.bincount(np.array(monomial, int), minlength=roles.size)
-            factors[index] = (-1) ** len(depths[index]) / math.prod(map(math.factorial, powers[index]))
-        pairs, pair_depths = _pairs(depths)
-        filters = np.array([monomial.count(roles.shift) for monomial in monomials])
-        return cls(powers, factors, pairs, filters[pairs], pair_depths)
-
-
-def _pairs(depths: list[tuple[int, ...]]) -> tuple[Ints, Ints]:
-    """Pair each term, the longest first, with one that lacks only its last optical depth; or else with itself."""
-    waiting, pairs, pair_depths = sorted(range(len(depths)), key=lambda term: len(depths[term])), [], []
-    while waiting:
-        second = waiting.pop()
-        first = next((term for term in waiting if depths[term] == depths[second][:-1]), second)
-        waiting = [term for term in waiting if term != first]
-        further = depths[second][len(depths[first]) :]
-        pairs.append((first, second))
-        pair_depths.append((*depths[first], -1, -1)[:2] + (*further, -1)[:1])
-    return np.array(pairs), np.array(pair_depths)
+        powers = np.array([np.bincount(np.array(monomial, int), minlength=roles.size) for monomial in monomials])
+        products = [tuple(depth_of[column] for column in monomial if column != roles.shift) for monomial in monomials]
+        rows = list(dict.fromkeys(products))
+        signs = [(-1) ** len(product) for product in products]
+        return cls(
+            powers=powers,
+            factors=np.divide(signs, [math.prod(map(math.factorial, own)) for own in powers]),
+            lights=np.array([rows.index(product) for product in products]),
+            filters=np.array([monomial.count(roles.shift) for monomial in monomials]),
+            parents=np.array([rows.index(product[:-1]) for product in rows]),
+            depths=np.array([product[-1] if product else 0 for product in rows]),
+        )
 
 
 def within_range(roles: Roles, alpha: Floats, centre: Floats) -> Bools:
@@ -83,6 +78,15 @@ def within_range(roles: Roles, alpha: Floats, centre: Floats) -> Bools:
         radius *= _TEMPERATURE_TIGHTENING
         radius[:, roles.temperature] = _TEMPERATURE_RADIUS_K
     return np.asarray((((alpha - centre) / radius) ** 2).sum(axis=1) <= 1)
+
+
+def linear_radius(roles: Roles) -> Floats:
+    """How far each parameter may go with the first order alone. It costs about 0.002 ppm."""
+    radius = np.full(roles.size, _LINEAR_SHIFT_CM1)
+    radius[roles.gases] = [_LINEAR_FIRST] + [_LINEAR_OTHER] * (len(roles.gases) - 1)
+    if roles.temperature is not None:
+        radius[roles.temperature] = _LINEAR_K
+    return radius
 
 
 @subroutine

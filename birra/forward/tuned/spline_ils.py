@@ -1,4 +1,4 @@
-"""Line shapes as splines, so that the convolution needs a hundred products a sample instead of eight hundred.
+"""Line shapes as splines, so that the convolution needs sixty products a sample instead of eight hundred.
 
 Write the line shape of sample i as a sum of B-splines, ILS_i = sum of a_ij B_j. Then
 
@@ -16,7 +16,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from birra._support.arrays import Floats, Ints, aligned_copy, round_up
+from birra._support.arrays import Floats, Ints, round_up
+from birra._support.simd import LANES
 from birra.forward.band import Band
 from birra.spectroscopy.grid import DEFAULT_STEP
 from birra.varpro.batched import PADDING
@@ -24,7 +25,7 @@ from birra.varpro.batched import PADDING
 POINTS_PER_CELL = 4
 CELLS_PER_WIDE = 8
 TAPS = 4 * POINTS_PER_CELL
-SAMPLES_PER_BLOCK = 16
+SAMPLES_PER_TILE = 4
 
 _POINTS_PER_WIDE = POINTS_PER_CELL * CELLS_PER_WIDE
 _CORE_CELLS = 10  # on each side of the wide cell that holds the sample's centre
@@ -62,10 +63,11 @@ def cell_filters(fraction: Floats) -> Floats:
 
 
 class Banded(NamedTuple):
-    """A band matrix in blocks of 16 samples, each of which takes the cells from its start on."""
+    """A band matrix in tiles of 4 samples, each of which takes so many cells from its start on."""
 
-    values: Floats  # (block, tap, sample)
+    values: Floats  # (tile, sample, tap)
     starts: Ints
+    counts: Ints
 
 
 class Operator(NamedTuple):
@@ -85,7 +87,7 @@ class Layout(NamedTuple):
     def of(cls, band: Band) -> "Layout":
         reach = math.ceil(band.channel.reach / band.grid.step / _POINTS_PER_WIDE) + 2
         low, high = (band.grid.position(np.array(band.channel.window_cm1)) // _POINTS_PER_WIDE).astype(int).tolist()
-        cells = round_up((high - low + 2 * reach + 1) * CELLS_PER_WIDE, 64)
+        cells = round_up((high - low + 2 * reach + 1) * CELLS_PER_WIDE, LANES)
         return cls((low - reach) * _POINTS_PER_WIDE, cells, reach, round_up(band.channel.size, PADDING))
 
 
@@ -147,13 +149,10 @@ def _dictionary(reach: int, core_cells: int) -> tuple[Ints, Ints, Floats, Floats
 
 def _banded(coefficients: Floats, columns: Ints, samples: int) -> Banded:
     padding = ((0, samples - len(columns)), (0, 0))
-    shape = (samples // SAMPLES_PER_BLOCK, SAMPLES_PER_BLOCK, -1)
-    columns, coefficients = (
-        np.pad(columns, padding, "edge").reshape(shape),
-        np.pad(coefficients, padding).reshape(shape),
-    )
-    taps = int(np.ptp(columns, axis=(1, 2)).max()) + 1
-    starts = np.minimum(columns.min(axis=(1, 2)), columns.max() + 1 - taps)
-    values = np.zeros((*columns.shape[:2], taps), np.float32)
-    np.put_along_axis(values, columns - starts[:, None, None], coefficients, axis=2)
-    return Banded(aligned_copy(values.swapaxes(1, 2)), starts)
+    shape = (samples // SAMPLES_PER_TILE, SAMPLES_PER_TILE, -1)
+    columns = np.pad(columns, padding, "edge").reshape(shape)
+    starts = columns[..., 0].min(axis=1)
+    counts = columns[..., -1].max(axis=1) + 1 - starts
+    values = np.zeros((*columns.shape[:2], counts.max()), np.float32)
+    np.put_along_axis(values, columns - starts[:, None, None], np.pad(coefficients, padding).reshape(shape), axis=2)
+    return Banded(values, starts, counts)

@@ -2,7 +2,8 @@
 
 `birra.varpro.fit` calls Python once per dataset and evaluation, which is too slow for these. Here
 
-1. the caller's own kernel builds each dataset's basis, padded to `PADDING`, and has `reduce` fill its `Reductions`;
+1. the caller's own kernel builds each dataset's basis, padded to `PADDING`, and has `reduce_data` and
+   `reduce_slopes` fill its `Reductions`;
 2. the caller sums those of each fit into a `Normal`;
 3. `solve` iterates on alpha, and `posterior` gives the covariances.
 
@@ -12,7 +13,7 @@ The problem, the `Prior` and the results are those of `fit`, against which this 
 from birra.varpro._prior import prior_rows
 from birra.varpro.batched._iteration import Outcome, solve
 from birra.varpro.batched._normal import Normal, Posterior, posterior
-from birra.varpro.batched._reduction import PADDING, Reductions, dot, inverses, reduce, reduce_data, reduce_slopes
+from birra.varpro.batched._reduction import PADDING, Reductions, dots, inverses, move, reduce_data, reduce_slopes
 
 __all__ = [
     "PADDING",
@@ -20,11 +21,11 @@ __all__ = [
     "Outcome",
     "Posterior",
     "Reductions",
-    "dot",
+    "dots",
     "inverses",
+    "move",
     "posterior",
     "prior_rows",
-    "reduce",
     "reduce_data",
     "reduce_slopes",
     "solve",
