@@ -83,7 +83,7 @@ def lengthening_weights(down: Floats, up: Floats) -> tuple[Floats, Floats]:
     """u and v (sounding, power), for the secants of the solar and viewing zenith angles."""
     air_mass, u = down + up, np.zeros((len(down), len(POWERS)))
     for a, b in ((down, up), (up, down)):
-        shares = a[:, None] * _W * _phase_to_nodes(1 / a)
+        shares = a[:, None] * _W * _interpolated(np.arccos(1 / a), *_turned())
         u += np.einsum("si,sik->sk", shares, _in_three_powers((b[:, None] + _SECANTS) / air_mass[:, None]))
     return u, _interpolated(1 / air_mass, *_returned())
 
@@ -98,12 +98,20 @@ def _interpolated(x: Floats, step: float, table: Floats) -> Floats:
     """Rows of a table that starts at x = 0."""
     row, fraction = np.divmod(x / step, 1)
     below = row.astype(int)
-    return np.asarray(table.take(below, 0) + fraction[..., None] * np.diff(table, axis=0).take(below, 0))
+    here = table.take(below, 0)
+    return np.asarray(here + fraction[..., None] * (table.take(below + 1, 0) - here))
 
 
 def _in_three_powers(power: Floats) -> Floats:
     """The fit of c(power, t) by the c(k, t) of `POWERS`, along a new last axis. It is linear, so sums of fits do."""
     return _interpolated(power, *_fits())
+
+
+@functools.cache
+def _turned() -> tuple[float, Floats]:
+    """`_phase_to_nodes` by zenith angle in radians."""
+    step = 5e-4
+    return step, _phase_to_nodes(np.cos(np.arange(0, np.pi / 2 + 2 * step, step)))
 
 
 @functools.cache

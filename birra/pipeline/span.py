@@ -49,12 +49,9 @@ class SpanWorker:
             soundings = self.inputs.granule.soundings(frames)
             status = first_status(soundings, self.inputs.config.select, self.ids)
             block = self._read(frames, soundings, status)
-        if block and self.prescreen:
-            with stage("prescreen"):
-                drop(status, self.prescreen.cloudy(block, status == SoundingStatus.USED), SoundingStatus.PRESCREENED)
         with stage("writing"):
             rows = Rows(self.layout, soundings, status, frames)
-        if block and not status.all():
+        if block:
             # Blocks are filled with usable soundings, however sparse, and never split a fit.
             usable = np.flatnonzero(status == SoundingStatus.USED)
             labels = rows.fit_labels[usable]
@@ -83,9 +80,17 @@ class SpanWorker:
                 priors[gas.name] = prior
         if status.all():
             return None
-        wanted = status == SoundingStatus.USED
-        radiance = {channel.name: granule.radiance(channel, frames, wanted) for channel in self.layout.channels}
-        return Block(soundings, profiles, priors, radiance)
+        block, screen = Block(soundings, profiles, priors, {}), self.prescreen
+        # Inflating is most of what cloud costs, so the other bands are read only where something is left.
+        for channel in sorted(self.layout.channels, key=lambda own: not (screen and own is screen.channel)):
+            wanted = status == SoundingStatus.USED
+            block.radiance[channel.name] = granule.radiance(channel, frames, wanted)
+            if screen and channel is screen.channel:
+                with stage("prescreen"):
+                    drop(status, screen.cloudy(block, wanted), SoundingStatus.PRESCREENED)
+            if status.all():
+                return None
+        return block
 
     def _prior(self, gas: Gas, frames: slice, soundings: Soundings, profiles: Profiles) -> Floats | None:
         """A mole fraction from a file, the user or the gas itself. None for water, which is in the profiles."""

@@ -10,15 +10,15 @@ A team cannot share its Jacobians: with the light path, that moves XCO2 by up to
 import numpy as np
 
 from birra._support.arrays import Floats, Ints
-from birra.retrieval.groups import Groups
+from birra._support.jit import kernel
 from birra.retrieval.problem import BandProblem
 
 # How far a sounding may be from its leader: in the logarithms of the surface pressure and of a layer's slant column of
 # the first gas and of the others, in a layer's temperature, and in the Doppler shifts of the lines.
-_PRESSURE, _FIRST_GAS, _OTHER_GAS, _KELVIN, _DOPPLER = 0.015, 0.02, 0.1, 3.0, 5e-7
+_PRESSURE, _FIRST_GAS, _OTHER_GAS, _KELVIN, _DOPPLER = 0.03, 0.04, 0.16, 3.0, 5e-7
 # Its state may be this many linear steps away.
-RADII = 2
-_SOME_LAYERS = slice(None, None, -4)
+RADII = 3
+_SOME_LAYERS = slice(None, None, -6)
 
 
 def leaders(band: BandProblem, rows: Ints, fit: Ints, others: Floats) -> Ints:
@@ -27,8 +27,11 @@ def leaders(band: BandProblem, rows: Ints, fit: Ints, others: Floats) -> Ints:
     `fit` numbers the fit of each sounding of the block. `others` (row, trait) may each be 1 from the leader's.
     """
     layers, geometry = band.paths.layers, band.geometry
-    surface_pa = layers.surface_pressure_pa[rows]
-    columns = [slant[rows, _SOME_LAYERS] for slant in band.paths.slants]
+    new_frame = (np.diff(fit[rows], prepend=-1) != 0) | (np.diff(geometry.footprint[rows], prepend=-1) <= 0)
+    result = np.arange(len(rows))
+    if new_frame.all():
+        return result
+    surface_pa, columns = layers.pressure_pa[rows, -1], [slant[rows, _SOME_LAYERS] for slant in band.paths.slants]
     traits = np.column_stack([
         np.log(surface_pa) / _PRESSURE,
         *(np.log(column) / (_OTHER_GAS if gas else _FIRST_GAS) for gas, column in enumerate(columns)),
@@ -37,12 +40,25 @@ def leaders(band: BandProblem, rows: Ints, fit: Ints, others: Floats) -> Ints:
         geometry.solar_doppler[rows] / _DOPPLER,
         others,
     ])  # fmt: skip
-    new_frame = (np.diff(fit[rows], prepend=-1) != 0) | (np.diff(geometry.footprint[rows], prepend=-1) <= 0)
-    frames, places = Groups(np.cumsum(new_frame)), np.arange(len(rows))
-    result, free = places.copy(), np.ones(len(rows), bool)
-    while free.any():
-        # About the middle, errors of the first order cancel.
-        leader = frames.middle(surface_pa, free)[frames.index]
-        follows = free & ((np.abs(traits - traits[leader]) <= 1).all(axis=1) | (leader == places))
-        result[follows], free = leader[follows], free & ~follows
+    order, edges = np.lexsort((surface_pa, np.cumsum(new_frame))), np.append(np.flatnonzero(new_frame), len(rows))
+    _form_teams(np.ascontiguousarray(traits), order, edges, result)
     return result
+
+
+@kernel
+def _form_teams(traits: Floats, order: Ints, edges: Ints, out: Ints) -> None:
+    """`order` has the rows of each frame, between its `edges`, by surface pressure. It is used up."""
+    for frame in range(len(edges) - 1):
+        free = order[edges[frame] : edges[frame + 1]]
+        while len(free):
+            leader, left = free[len(free) // 2], 0  # About the middle, errors of the first order cancel.
+            for row in free:
+                near = True
+                for k in range(traits.shape[1]):
+                    near &= abs(traits[row, k] - traits[leader, k]) <= 1
+                if near or row == leader:
+                    out[row] = leader
+                else:
+                    free[left] = row
+                    left += 1
+            free = free[:left]

@@ -44,7 +44,7 @@ class ClearSeries:
         self._work = _Work(*sums, *(aligned_zeros(n, m) for n in (model.unknowns.beta_size, 1, degrees)))
 
     def reduce(self, rows: Ints, alpha: Floats, full_jacobian: bool) -> None:
-        band, far = self._band, ~within_range(self._model.roles, alpha, self._centres[rows])
+        band, far = self._band, ~within_range(self._model.roles, alpha, self._centres[rows], self._model.rough)
         if far.any():
             with stage("forward model"):
                 self._model.expand(band.paths, band.geometry, rows[far], alpha[far], self._expansions.convolved)

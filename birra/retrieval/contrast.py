@@ -107,27 +107,8 @@ class ContrastTable:
         a, p, t, w = np.where(np.abs(reduced) < 1.2, reduced, np.nan)
         # Motion matters, as it moves the lines across the bad samples.
         v, a2 = doppler * (LIGHT_M_S / MAX_SPEED_M_S), a * a
-        return np.column_stack(
-            [
-                np.ones_like(a),
-                a,
-                a2,
-                a2 * a,
-                p,
-                p * a,
-                p * p,
-                t,
-                t * a,
-                t * t,
-                w,
-                w * a,
-                w * w,
-                v,
-                v * v,
-                v * v * v,
-                v * a,
-            ]
-        )
+        of_amount, of_motion = [np.ones_like(a), a, a2, a2 * a], [v, v * v, v * v * v, v * a]
+        return np.column_stack([*of_amount, p, p * a, p * p, t, t * a, t * t, w, w * a, w * w, *of_motion])
 
 
 def _made_up_skies(band: Band) -> list[Floats]:

@@ -14,8 +14,8 @@ from typing import Self
 import numpy as np
 
 from birra._support.arrays import Bools, Floats, Ints
+from birra._support.jit import kernel
 from birra.retrieval.groups import Groups
-from birra.retrieval.problem import summed
 from birra.varpro.batched import Normal, inverses
 
 
@@ -37,14 +37,37 @@ class Departures:
 
     def eliminated(self, fits: Groups, members: Bools) -> Normal:
         """Each fit's problem of the shared state alone. Its cost is not adjusted."""
-        cost, gradient, matrix = self.normal
-        rows = matrix[:, self.places]
-        moved = self.gain @ rows
-        gradient = gradient - np.einsum("sji,sj->si", moved, gradient[:, self.places])
-        return summed(Normal(cost, gradient, matrix - moved.swapaxes(1, 2) @ rows), fits, members)
+        p, rows = self.normal.gradient.shape[1], np.flatnonzero(members)
+        joint = Normal(fits.sum(self.normal.cost, members), np.zeros((len(fits), p)), np.zeros((len(fits), p, p)))
+        _eliminate(self.normal, self.places, self.gain, rows, fits.index, np.empty(p), joint)
+        return joint
 
     def following(self, gradient: Floats) -> Floats:
         """The departures (sounding, parameter) that such a gradient leads to."""
         departures = np.zeros_like(gradient)
         departures[:, self.places] = np.einsum("sij,sj->si", self.gain, gradient[:, self.places])
         return departures
+
+
+@kernel
+def _eliminate(normal: Normal, places: Ints, gain: Floats, rows: Ints, fit: Ints, moved: Floats, out: Normal) -> None:
+    """Add each row's H' and g' to its fit's. `moved` is room for a row of K H."""
+    p = len(moved)
+    for s in rows:
+        own, gradient, matrix = normal.matrix[s], out.gradient[fit[s]], out.matrix[fit[s]]
+        for i in range(p):
+            gradient[i] += normal.gradient[s, i]
+            for j in range(p):
+                matrix[i, j] += own[i, j]
+        for k, place in enumerate(places):
+            for j in range(p):
+                moved[j] = 0.0
+            for other, row in enumerate(places):
+                for j in range(p):
+                    moved[j] += gain[s, k, other] * own[row, j]
+            for i in range(p):
+                gradient[i] -= moved[i] * normal.gradient[s, place]
+                factor = own[place, i]
+                if factor != 0:  # Many are zero, as a band's unknowns do not act on the others.
+                    for j in range(p):
+                        matrix[i, j] -= factor * moved[j]

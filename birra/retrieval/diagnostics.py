@@ -8,7 +8,7 @@ import numpy as np
 from birra._support.arrays import Bools, Floats
 from birra.atmosphere.layers import LEVEL_SHARES, LEVELS, Layers
 from birra.forward.unknowns.scatterers import SCATTERERS, Reflection
-from birra.retrieval.cloud_deck import hidden_deck
+from birra.retrieval.cloud_deck import Deck, hidden_deck
 from birra.retrieval.departures import Departures
 from birra.retrieval.groups import Groups
 from birra.retrieval.problem import Problem, Solver
@@ -16,6 +16,22 @@ from birra.retrieval.results import Goodness, Kernel, LightPath, Radiances
 from birra.retrieval.spectra import RADIANCE_UNIT, Sums
 from birra.retrieval.uncertainty import Estimate, inflation, mean_square, residual_variance, standard_errors
 from birra.varpro.batched import Normal, Posterior, posterior
+
+
+def reflected_share(problem: Problem, alpha: Floats, fits: Groups, members: Bools) -> Floats:
+    """As in `LightPath`, for each fit's `alpha`."""
+    reflection = sum(alpha[:, problem.state.places[u.name]] for u in SCATTERERS if isinstance(u, Reflection))
+    aerosol = fits.mean(np.column_stack([band.scattering.aerosol for band in problem.bands]), members)
+    albedo = fits.mean(np.column_stack([band.reductions.beta[:, 0] for band in problem.bands]), members)
+    return np.asarray(reflection * aerosol / np.abs(albedo))
+
+
+def deck_of(problem: Problem, alpha: Floats, covariance: Floats, fits: Groups, members: Bools) -> Deck:
+    by_chance = inflation(
+        1 + 2 * np.sqrt(2 / problem.freedom(fits, members)), fits.count(members)
+    )  # The most that noise gives.
+    systematic = np.maximum(1 - by_chance / fits.mean(problem.inflation, members), 0)
+    return hidden_deck(problem.state, alpha, covariance, systematic)
 
 
 @dataclass(frozen=True)
@@ -76,19 +92,15 @@ class Solution:
         return np.asarray(np.sqrt(self.fits.sum(each, self.members) * self._residual_variance))
 
     def light_path(self) -> LightPath | None:
-        state, fits, members, bands = self.problem.state, self.fits, self.members, self.problem.bands
+        state, fits, members = self.problem.state, self.fits, self.members
         if not state.has_light_path:
             return None
         alpha = np.where(np.isfinite(self._posterior.covariance[:, 0]), self.alpha, np.nan)
-        reflection = sum(alpha[:, state.places[u.name]] for u in SCATTERERS if isinstance(u, Reflection))
-        aerosol = fits.mean(np.column_stack([band.scattering.aerosol for band in bands]), members)
-        albedo = fits.mean(np.column_stack([band.reductions.beta[:, 0] for band in bands]), members)
         places = np.concatenate([state.places[u.name] for u in SCATTERERS])
         cost = np.einsum("fi,ij,fj->f", alpha[:, places], state.precision[np.ix_(places, places)], alpha[:, places])
+        deck = deck_of(self.problem, alpha, self._posterior.covariance, fits, members)
         factor = fits.mean(self.problem.inflation, members)
-        by_chance = inflation(1 + 2 * np.sqrt(2 / self._freedom), fits.count(members))  # The most that noise gives.
-        deck = hidden_deck(state, alpha, self._posterior.covariance, np.maximum(1 - by_chance / factor, 0))
-        return LightPath(reflection * aerosol / np.abs(albedo), cost, factor, deck)
+        return LightPath(reflected_share(self.problem, alpha, fits, members), cost, factor, deck)
 
     def linear(self) -> dict[str, Floats]:
         """A band with fewer coefficients than another gets zeros for the rest."""

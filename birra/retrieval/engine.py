@@ -23,7 +23,7 @@ _log = logging.getLogger(__name__)
 
 class Engine:
     def __init__(self, settings: Settings, state: StateVector, optics: Sequence[Optics], rough: bool = False) -> None:
-        """With no `optics`, it takes the reference path. A `rough` engine serves fits that only screen and start others."""
+        """With no `optics`, it takes the reference path. `rough` fits only screen and start others."""
         self._settings, self.state = settings, state
         self._models = [
             ClearBand(own, unknowns, rough=rough) if is_clear(state) else HazyBand(own, unknowns)

@@ -28,6 +28,7 @@ class SoundingStatus(IntEnum):
     SCREENED_OFF_GLINT = 14
     SCREENED_DARK_GROUND = 15
     PRESCREENED = 16
+    SCREENED_HOPELESS = 17
 
 
 class Suspicion(IntFlag):
@@ -40,6 +41,7 @@ class Suspicion(IntFlag):
     OUTLIER = 16
     OFF_GLINT = 32
     DARK_GROUND = 64
+    HOPELESS = 128
 
 
 class Quality(IntFlag):

@@ -1,8 +1,9 @@
 """The order of the fits when the light path is among the unknowns.
 
-Each sounding has been fitted alone by Beer-Lambert's law. The full model is linearized there, once. Those linear
-problems give each fit's light path, and show which soundings are out of line with it. The rest are linearized again at
-that result, which settles their `departures`, and the solver finishes the fit of what they share.
+Each sounding has been fitted alone by Beer-Lambert's law, and `scouting` forecasts the result from there. The full
+model is linearized at that forecast. Those linear problems give each fit's light path, and show which soundings are out
+of line with it. The rest are linearized again at that result, which settles their `departures`, and the solver finishes
+the fit of what they share. The tuned path takes a short step without a new spectrum, so most soundings need only one.
 """
 
 from dataclasses import replace
@@ -12,10 +13,11 @@ import numpy as np
 from birra._support.arrays import Floats
 from birra._support.timing import stage
 from birra.retrieval.departures import Departures
+from birra.retrieval.early_stop import hopeless
 from birra.retrieval.fitting import counted_with
 from birra.retrieval.groups import Groups
 from birra.retrieval.problem import Problem, Solver
-from birra.retrieval.scouting import scouted
+from birra.retrieval.scouting import Scouts
 from birra.retrieval.screening import Evidence
 from birra.retrieval.uncertainty import inflation, residual_variance
 from birra.retrieval.verdict import Verdict
@@ -24,14 +26,21 @@ from birra.varpro.batched import Normal, Outcome, posterior
 
 # The second round is free of the outliers that the first found.
 _SCREENING_ROUNDS = 2
+# One for each step of the scouts. The second makes up for the curvature of the model, so it is trusted more.
+_CAUTIONS = (2.0, 1.0)
 
 
 def fit_with_light_path(
     problem: Problem, solver: Solver, plain: Problem, alone: Outcome, first: Verdict
 ) -> tuple[Outcome, Verdict]:
     """`plain` is the Beer-Lambert problem, `alone` its results as states of `problem`, and `first` their verdict."""
-    rows, fits, verdict = np.flatnonzero(first.pursued), first.fits, first
-    states = scouted(problem, solver, plain, alone.alpha, fits, first.used & alone.converged)
+    fits = first.fits
+    scouts = Scouts(problem, plain, alone.alpha, fits, first.used & alone.converged)
+    for caution in _CAUTIONS:
+        forecast = scouts.step(solver, first.pursued)
+        if first.settings.screening.stops_early:
+            first = first.without(hopeless(problem, forecast, first, caution))
+    rows, states, verdict = np.flatnonzero(first.pursued), forecast.states, first
     solver.evaluate(rows, states[rows])
     normal = problem.normal().moved(-states)
     with stage("screening"):

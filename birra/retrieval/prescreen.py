@@ -35,26 +35,27 @@ class Prescreen:
 
     def __init__(self, settings: Settings, bands: Sequence[Band], state: StateVector) -> None:
         self._settings, self._scratch = settings, Scratch()
-        self._bands = list(zip(bands, state.bands, strict=True))
-        self._band = next(band for band in bands if band.absorbers[0] is state.target)
+        both = zip(bands, state.bands, strict=True)
+        self._band, self._unknowns = next(pair for pair in both if pair[0].absorbers[0] is state.target)
+        self.channel = self._band.channel  # No other band's radiance need have been read.
         self._table = ContrastTable(self._band)
 
     @np.errstate(all="ignore")  # What cannot be judged is NaN, and is kept.
     def cloudy(self, block: Block, wanted: Bools) -> Bools:
         """Which of the wanted soundings to drop. Those with no usable radiance are left to the fit, which says so."""
         cloudy = np.zeros_like(wanted)
-        if any(len(unknowns.linear) > 1 for _, unknowns in self._bands):
+        if len(self._unknowns.linear) > 1:
             return cloudy  # A free baseline can fill the lines as cloud does.
         least = self._least(block)
         judged = np.flatnonzero(wanted & np.isfinite(least))
         for first in range(0, len(judged), _ROWS):
             rows = judged[first : first + _ROWS]
-            cloudy[self._shallow(block, rows, least[rows])] = True
+            cloudy[rows] = self._shallow(block, rows, least[rows])
         return cloudy
 
     def _least(self, block: Block) -> Floats:
         """The lowest contrast that each sounding could have in a good fit, noise aside."""
-        geometry = block.soundings.geometry[self._band.channel.name]
+        geometry = block.soundings.geometry[self.channel.name]
         profiles = raised(block.profiles, geometry.height_m)
         sky = Sky.of(self._band, profiles, block.mole_fractions, geometry.solar_zenith_deg, geometry.view_zenith_deg)
         thinnest = sky._replace(amount=sky.amount + np.log(self._settings.quality.co2_scale[0]))
@@ -62,17 +63,14 @@ class Prescreen:
         haze = _HAZE + _HAZE_PER_CONTRAST * np.exp(expected)
         return np.asarray(np.exp(expected - haze - _SIGMAS * error))
 
-    def _shallow(self, block: Block, rows: Ints, least: Floats) -> Ints:
-        """Those of the rows that have less contrast, and radiance enough in every band."""
-        for band, unknowns in self._bands:
-            channel = band.channel
-            geometry = take(block.soundings.geometry[channel.name], rows)
-            spectra = Spectra.of(band, geometry, block.radiance[channel.name], rows, True, self._scratch)
-            good = channel.good.sum(axis=1)[geometry.footprint]
-            kept = too_few(spectra.samples, good, unknowns) | too_dark(spectra.snr, self._settings.select)
-            if band is self._band:
-                found = contrast(spectra.measured[:, : channel.size], spectra.weight[:, : channel.size] > 0)
-                noise = 1 / (spectra.snr * np.sqrt(spectra.samples))
-                kept |= ~(found + _SIGMAS * noise < least * np.sqrt(1 - _MISSING * (1 - spectra.samples / good)))
-            rows, least = rows[~kept], least[~kept]
-        return rows
+    def _shallow(self, block: Block, rows: Ints, least: Floats) -> Bools:
+        """Which of the rows have less contrast, and radiance enough."""
+        channel = self.channel
+        geometry = take(block.soundings.geometry[channel.name], rows)
+        spectra = Spectra.of(self._band, geometry, block.radiance[channel.name], rows, True, self._scratch)
+        good = channel.good.sum(axis=1)[geometry.footprint]
+        unfit = too_few(spectra.samples, good, self._unknowns) | too_dark(spectra.snr, self._settings.select)
+        found = contrast(spectra.measured[:, : channel.size], spectra.weight[:, : channel.size] > 0)
+        noise = 1 / (spectra.snr * np.sqrt(spectra.samples))
+        allowed = least * np.sqrt(1 - _MISSING * (1 - spectra.samples / good))
+        return np.asarray(~unfit & (found + _SIGMAS * noise < allowed))

@@ -13,6 +13,7 @@ from birra.forward.state import StateVector
 from birra.forward.unknowns.gas_scale import GasScale
 from birra.observation.block import Block
 from birra.retrieval.diagnostics import Solution
+from birra.retrieval.early_stop import remnants_of_cloud
 from birra.retrieval.engine import Engine, tuned_optics
 from birra.retrieval.fitting import fit, fit_alone, judge
 from birra.retrieval.flags import FitStatus, SoundingStatus
@@ -56,7 +57,9 @@ class Retriever:
         surface_pa = block.profiles.surface_pressure_pa[rows]
         status, unclipped = self._usable(problem), problem.samples()
         with stage("fit"):
-            problem, solver, outcome, verdict = self._fit(problem, fits, status == SoundingStatus.USED, prior_ppm)
+            problem, solver, outcome, verdict = self._fit(
+                problem, fits, status == SoundingStatus.USED, prior_ppm, prescreened
+            )
         verdict.record(status)
 
         with stage("diagnostics"):
@@ -84,13 +87,15 @@ class Retriever:
         return Results(of_fits, of_soundings, goodness, kernel, radiances)
 
     def _fit(
-        self, first: Problem, fits: Groups, usable: Bools, prior_ppm: Floats
+        self, first: Problem, fits: Groups, usable: Bools, prior_ppm: Floats, prescreened: Ints | int
     ) -> tuple[Problem, Solver, Outcome, Verdict]:
         settings, solver = self._settings, self._first.solver(first, fits)
         if not self._state.has_light_path:
             return first, solver, *fit(first, solver, fits, usable, prior_ppm, settings)
         alone = fit_alone(first, solver, usable, settings.clip_sigma)
         verdict = judge(first, alone, fits, usable, prior_ppm, settings)
+        if settings.screening.stops_early:
+            verdict = verdict.without(remnants_of_cloud(verdict, prescreened))
         own = np.where(alone.converged[:, None], alone.alpha, first.state.start)
         alone = alone._replace(alpha=self._state.extended(first.state, own))
         problem = with_light_path(first, self._state, settings.rayleigh)

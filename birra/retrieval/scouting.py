@@ -1,7 +1,7 @@
 """A cheap start for a fit of the light path, close enough that most soundings need the full model only once.
 
 One sounding of each fit, the scout, is linearized at its Beer-Lambert result. The others lend it their residuals,
-interpolated to its samples, so that its step is nearly that which all would take together. A poor start costs time only.
+interpolated to its samples, so that its step is nearly that which all would take together. A poor start costs time.
 """
 
 from typing import NamedTuple
@@ -13,31 +13,57 @@ from birra._support.jit import kernel
 from birra.retrieval.groups import Groups
 from birra.retrieval.problem import BandProblem, Problem, Solver
 from birra.retrieval.uncertainty import inflation
-from birra.varpro.batched import Normal
+from birra.varpro.batched import Normal, inverses
 
 
-def scouted(problem: Problem, solver: Solver, plain: Problem, alone: Floats, fits: Groups, members: Bools) -> Floats:
-    """Each sounding's start, from the residuals of `plain` at the states `alone`. It sets the first inflation too."""
-    state, led = problem.state, np.flatnonzero(fits.count(members))
-    # Haze acts most over dark ground, so the scout has a middling albedo.
-    scouts = fits.middle(plain.bands[-1].reductions.beta[:, 0], members)
-    solver.evaluate(scouts[led], alone[scouts[led]])
+class Forecast(NamedTuple):
+    states: Floats  # (sounding, parameter)
+    covariance: Floats  # (fit, parameter, parameter), as if the footprints could not depart
 
-    gradient, matrix = np.zeros((len(fits), len(state))), np.zeros((len(fits), len(state), len(state)))
-    for band, seen in zip(problem.bands, plain.bands, strict=True):
-        change, worth = _pooled(seen, scouts, fits, members)
+
+class Scouts:
+    def __init__(self, problem: Problem, plain: Problem, alone: Floats, fits: Groups, members: Bools) -> None:
+        """The residuals of `plain` are those of the Beer-Lambert fits, which ended at the states `alone`."""
+        self._problem, self._alone, self._fits, self._members = problem, alone, fits, members
+        # Haze acts most over dark ground, so the scout has a middling albedo.
+        self._rows = fits.middle(plain.bands[-1].reductions.beta[:, 0], members)
+        self._loans = [_pooled(band, self._rows, fits, members) for band in plain.bands]
+        # The members' cost that the scout cannot see: that of their residuals about the mean.
+        self._unseen = plain.joint_normal(fits, members).cost - _lent(plain, self._rows, self._loans).cost
+        self._alpha = alone[self._rows]
+
+    def step(self, solver: Solver, wanted: Bools) -> Forecast:
+        """A Gauss-Newton step in the fits of the wanted soundings. It renews the problem's inflation too."""
+        problem, fits, members, prior = self._problem, self._fits, self._members, self._problem.state.prior
+        active = fits.count(members & wanted) > 0
+        solver.evaluate(self._rows[active], self._alpha[active])
+        joint, noise = (
+            _lent(problem, self._rows, self._loans),
+            fits.mean(problem.noise_variance(inflated=False), members),
+        )
+        trial = joint.with_prior(prior, self._alpha, fits.mean(problem.noise_variance(), members)).step()
+        chi2 = (self._unseen + joint.moved(trial).cost) / noise / problem.freedom(fits, members)
+        factor = inflation(chi2, fits.count(members))
+        problem.inflation[:] = factor[fits.index]
+
+        held = joint.with_prior(prior, self._alpha, factor * noise)
+        inverse = inverses(held.matrix)
+        self._alpha[active] += np.nan_to_num(np.einsum("fij,fj->fi", inverse, held.gradient))[active]
+        states = self._alone + (self._alpha - self._alone[self._rows])[fits.index]
+        return Forecast(states, (factor * noise)[:, None, None] * inverse)
+
+
+def _lent(problem: Problem, scouts: Ints, loans: list[tuple[Floats, Floats]]) -> Normal:
+    """Each fit's problem as its scout sees it, the cost up to a constant."""
+    count, p = len(scouts), len(problem.state)
+    cost, gradient, matrix = np.zeros(count), np.zeros((count, p)), np.zeros((count, p, p))
+    for band, (change, worth) in zip(problem.bands, loans, strict=True):
         reduced, columns = band.reductions, band.columns
-        lent = (reduced.projected[scouts, 1:] @ change[:, :, None])[:, :, 0]
-        gradient[:, columns] += worth[:, None] * (reduced.gradient[scouts] + lent)
+        products = (reduced.projected[scouts] @ change[:, :, None])[:, :, 0]
+        cost += worth * (reduced.cost[scouts] + 2 * products[:, 0])
+        gradient[:, columns] += worth[:, None] * (reduced.gradient[scouts] + products[:, 1:])
         matrix[:, columns[:, None], columns] += worth[:, None, None] * reduced.information[scouts]
-    joint = Normal(plain.joint_normal(fits, members).cost, gradient, matrix)
-
-    noise = fits.mean(problem.noise_variance(), members)
-    cost = joint.moved(joint.with_prior(state.prior, alone[scouts], noise).step()).cost
-    factor = inflation(cost / noise / problem.freedom(fits, members), fits.count(members))
-    problem.inflation[:] = factor[fits.index]
-    step = np.nan_to_num(joint.with_prior(state.prior, alone[scouts], factor * noise).step())
-    return np.asarray(alone + step[fits.index])
+    return Normal(cost, gradient, matrix)
 
 
 class _Residuals(NamedTuple):

@@ -39,6 +39,7 @@ class Evidence:
     misfit: Floats  # the worse band's RMS residual beyond the noise, over its RMS signal
     albedo: Floats  # in the brightest band
     glint_angle_deg: Floats  # over water; 0 elsewhere
+    hopeless: Bools  # whether its fit of the light path was given up
 
     @classmethod
     def gather(cls, problem: Problem, alpha: Floats, members: Bools) -> Self:
@@ -69,7 +70,7 @@ class Evidence:
         albedo = np.where(members, np.max([band.reductions.beta[:, 0] for band in problem.bands], axis=0), np.nan)
         glint_angle_deg = np.where(problem.over_water, problem.bands[0].geometry.glint_angle_deg, 0)
         scale, variance = alpha[:, target] + step[:, target], errors[:, target] ** 2
-        return cls(scale, variance, ratios, np.max(misfits, axis=0), albedo, glint_angle_deg)
+        return cls(scale, variance, ratios, np.max(misfits, axis=0), albedo, glint_angle_deg, np.zeros_like(members))
 
 
 def _ratio(by_band: list[Estimate]) -> Estimate:
@@ -94,6 +95,7 @@ def judge(evidence: Evidence, fits: Groups, members: Bools, prior_ppm: Floats, s
     failed[Suspicion.RESIDUAL] = evidence.misfit > limits.max_residual
     failed[Suspicion.OFF_GLINT] = evidence.glint_angle_deg > limits.max_glint_angle
     failed[Suspicion.DARK_GROUND] = np.maximum(evidence.albedo, 0) < limits.min_albedo
+    failed[Suspicion.HOPELESS] = evidence.hopeless
 
     voters = members & ~np.any(list(failed.values()), axis=0)
     scatter, floor = settings.footprint_scatter_ppm / prior_ppm, limits.outlier_floor_ppm / prior_ppm

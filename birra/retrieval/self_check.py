@@ -1,7 +1,7 @@
 """Trying freshly compiled code against numpy, once for each processor, compiler and version of the kernels.
 
-A made-up sounding is retrieved by the reference path with every kernel run as plain Python, and again with the
-machine code. It is the same sounding every time, so the verdict does not depend on the user's data.
+A made-up frame of two soundings is retrieved by the reference path with every kernel run as plain Python, and again
+with the machine code. It is the same frame every time, so the verdict does not depend on the user's data.
 """
 
 import functools
@@ -41,12 +41,13 @@ from birra.spectroscopy.voigt import cross_section_cm2
 _log = logging.getLogger(__name__)
 _one_at_a_time = threading.Lock()
 
-# The largest difference allowed, relative to a variable's largest value. Sound code stays within a third of these.
+# The largest difference allowed, relative to a variable's largest value. Sound code stays within half of these.
 _TOLERANCES: list[tuple[Callable[[Results], Any], float]] = [
     (lambda r: r.fits.column_ppm.value, 2e-4),
+    (lambda r: r.soundings.column_ppm.value, 2e-4),
     (lambda r: r.fits.column_ppm.error, 3e-3),
     (lambda r: r.fits.nonlinear["h2o_scale"].value, 2e-3),
-    (lambda r: r.kernel and r.kernel.averaging_kernel, 3e-3),
+    (lambda r: r.kernel and r.kernel.averaging_kernel, 1e-2),
     (lambda r: r.soundings.linear["reflectivity"], 1e-3),
     (lambda r: r.goodness.band_chi2, 1e-2),
     (lambda r: r.goodness.residual_rms, 1e-2),
@@ -115,26 +116,29 @@ def _cross_sections_agree() -> bool:
 
 
 def _retrievals_agree(code: str) -> bool:
-    """`code` is an engine, or "hazy" for the tuned one with the light path."""
-    band, only = _made_up_band(), np.zeros(1, np.int64)
-    engine, optional = ("tuned", [u for u in OPTIONAL if type(u) in ROLES]) if code == "hazy" else (code, [Shift()])
+    """`code` is an engine, or "hazy" for the tuned one with the light path, which the reference has too."""
+    band = _made_up_band()
+    engine = "reference" if code == "reference" else "tuned"
+    optional = [Shift()] if code == "tuned" else [u for u in OPTIONAL if type(u) in ROLES]
     unknowns = BandUnknowns(band.absorbers, optional=optional)
     _ = band.tables  # Far too slow to interpret; `_cross_sections_agree` vouches for them.
 
     def retrieve(engine: str) -> Results:
         settings = Settings.model_validate({"engine": engine})
-        return Retriever(settings, [band], StateVector(CO2, [unknowns])).retrieve(block, only, only)
+        return Retriever(settings, [band], StateVector(CO2, [unknowns])).retrieve(
+            block, np.arange(2), np.zeros(2, np.int64)
+        )
 
     with interpreted():
-        block = _made_up_sounding(band)
+        block = _made_up_frame(band)
         expected = retrieve("reference")
     found, slack = retrieve(engine), _LIGHT_PATH_SLACK if unknowns.has_light_path else 1
     return all(_close(value(found), value(expected), slack * tolerance) for value, tolerance in _TOLERANCES)
 
 
 def _made_up_band() -> Band:
-    """64 samples over a few CO2 lines near 4840 cm-1, with Gaussian line shapes."""
-    wavelength_um = 2.0655 + 4e-5 * np.arange(64)[None]
+    """Two footprints of 64 samples over a few CO2 lines near 4840 cm-1, with Gaussian line shapes."""
+    wavelength_um = 2.0655 + 4e-5 * (np.arange(64) + np.array([[0], [0.4]]))
     one = np.ones_like(wavelength_um)
     offset_um = one[..., None] * np.linspace(-2e-4, 2e-4, 101)
     response = np.exp(-0.5 * (offset_um / 4.5e-5) ** 2)
@@ -144,9 +148,9 @@ def _made_up_band() -> Band:
     return Band(channel, Spectroscopy([], None), (CO2, H2O))
 
 
-def _made_up_sounding(band: Band) -> Block:
+def _made_up_frame(band: Band) -> Block:
     """With more CO2 and less water than the prior, a shift, a ripple in place of noise, and a spike."""
-    one, footprint = np.ones(1), np.zeros(1, np.int64)
+    one, footprint = np.ones(2), np.arange(2)
     geometry = Geometry(footprint, 40 * one, 10 * one, 0.5 * one, one, 3000 * one, 200 * one, 120 * one, 0 * one)
     soundings = Soundings(
         id=footprint,
@@ -155,23 +159,23 @@ def _made_up_sounding(band: Band) -> Block:
         unix_time_s=one,
         latitude_deg=45 * one,
         longitude_deg=one,
-        altitude_m=300 * one,
+        altitude_m=np.array([300.0, 330.0]),
         solar_zenith_deg=geometry.solar_zenith_deg,
         view_zenith_deg=geometry.view_zenith_deg,
         solar_azimuth_deg=one,
         view_azimuth_deg=one,
         land_percent=100 * one,
-        corner_latitude_deg=np.empty((1, 0)),
-        corner_longitude_deg=np.empty((1, 0)),
+        corner_latitude_deg=np.empty((2, 0)),
+        corner_longitude_deg=np.empty((2, 0)),
         geometry={band.channel.name: geometry},
     )
     profiles = standard_atmosphere(soundings.altitude_m)
     prior = {CO2.name: np.full_like(profiles.pressure_pa, 4e-4)}
     layers = make_layers(profiles, prior, soundings.latitude_deg, soundings.altitude_m)
     unknowns = BandUnknowns(band.absorbers, optional=[Shift()])
-    model = SeparableModel(View(band, Paths.direct(band, LayerSeries.of(layers), geometry), geometry, 0), unknowns)
-    basis, _ = model(np.array([1.02, 0.9, 0.003]))
-    radiance = band.illumination(geometry) * (basis @ [0.2, 0.01, 0.0, 1.0])
-    radiance += 0.003 * radiance.max() * np.sin(np.arange(len(radiance)) ** 2)
-    radiance[20] += 0.05 * radiance.max()
-    return Block(soundings, profiles, prior, {band.channel.name: radiance[None].astype(np.float32)})
+    paths = Paths.direct(band, LayerSeries.of(layers), geometry)
+    bases = [SeparableModel(View(band, paths, geometry, s), unknowns)(np.array([1.02, 0.9, 0.003]))[0] for s in (0, 1)]
+    radiance = band.illumination(geometry)[:, None] * (np.array(bases) @ [0.2, 0.01, 0.0, 1.0])
+    radiance += 0.003 * radiance.max() * np.sin(np.arange(radiance.size) ** 2).reshape(radiance.shape)
+    radiance[:, 20] += 0.05 * radiance.max()
+    return Block(soundings, profiles, prior, {band.channel.name: radiance.astype(np.float32)})

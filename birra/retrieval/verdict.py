@@ -16,7 +16,9 @@ from birra.retrieval.uncertainty import Estimate
 
 # Differences between soundings smaller than this are rounding, whatever the noise.
 _AGREEMENT_FLOOR_PPM = 0.03
-_CLOUD_TESTS = int(Suspicion.NO_FIT | Suspicion.CO2_RATIO | Suspicion.H2O_RATIO | Suspicion.RESIDUAL)
+_CLOUD_TESTS = int(
+    Suspicion.NO_FIT | Suspicion.CO2_RATIO | Suspicion.H2O_RATIO | Suspicion.RESIDUAL | Suspicion.HOPELESS
+)
 
 
 @dataclass(frozen=True)
@@ -54,6 +56,11 @@ class Verdict:
         variance = np.where(self.pursued, evidence.variance, self.evidence.variance)
         evidence = replace(evidence, scale=scale, variance=variance)
         return replace(self.of(evidence, self.fits, self.usable, self.prior_ppm, self.settings), pursued=self.pursued)
+
+    def without(self, hopeless: Bools) -> Self:
+        """With some more fits given up."""
+        evidence = replace(self.evidence, hopeless=self.evidence.hopeless | hopeless[self.fits.index] & self.pursued)
+        return self.of(evidence, self.fits, self.usable, self.prior_ppm, self.settings)
 
     @property
     def scatter(self) -> Floats:
@@ -98,17 +105,18 @@ class Verdict:
         """What the scatter of each fit's soundings adds to the variance of its scale."""
         return agreement.added_variance(*self._own, self.fits, self._witnesses)
 
-    def quality(self, scale: Floats, error_ppm: Floats, light_path: LightPath | None, prescreened: Ints | int) -> Ints:
-        """The `Quality` bits of each fit, from its target's scale, which is NaN if it failed.
+    def mostly_screened(self, prescreened: Ints | int) -> Bools:
+        """The soundings that each fit lost to the prescreen count as usable and suspect."""
+        return 2 * self.fits.count(self.usable & (self.suspicion != 0)) + prescreened > self.fits.count(self.usable)
 
-        The soundings that it lost to the prescreen count as usable and suspect.
-        """
-        suspect, usable, fits, limits = self.suspicion != 0, self.usable, self.fits, self.settings.quality
+    def quality(self, scale: Floats, error_ppm: Floats, light_path: LightPath | None, prescreened: Ints | int) -> Ints:
+        """The `Quality` bits of each fit, from its target's scale, which is NaN if it failed."""
+        suspect, fits, limits = self.suspicion != 0, self.fits, self.settings.quality
         chance = agreement.chance(*self._own, self.scatter, fits, self._plausible)
         failed = {
             Quality.NOT_RETRIEVED: ~np.isfinite(scale),
             Quality.SUSPECT_SOUNDINGS_USED: fits.count(self.used & suspect) > 0,
-            Quality.MOSTLY_SCREENED: 2 * fits.count(usable & suspect) + prescreened > fits.count(usable),
+            Quality.MOSTLY_SCREENED: self.mostly_screened(prescreened),
             Quality.FOOTPRINTS_DISAGREE: chance < limits.disagreement_probability,
             Quality.FAR_FROM_PRIOR: (scale < limits.co2_scale[0]) | (scale > limits.co2_scale[1]),
             Quality.LARGE_UNCERTAINTY: error_ppm >= limits.max_uncertainty_ppm,

@@ -112,16 +112,16 @@ def test_scaled_cross_sections_are_allowed_for(granule):
 
 
 def test_faulty_spectra_keep_their_status_and_what_cannot_be_judged_is_kept(copy):
-    poke(copy.l1b, STRONG, (4, 0), np.nan)
+    poke(copy.l1b, STRONG, (4, 0), np.nan)  # Under cloud, that band is not read.
     poke(copy.l1b, WEAK, (4, 1), np.nan)
-    poke(copy.l1b, STRONG, (4, 2), 1e-4 * read(copy.l1b, STRONG)[4, 2])
+    poke(copy.l1b, WEAK, (4, 2), 1e-4 * read(copy.l1b, WEAK)[4, 2])
     poke(copy.l1b, WEAK, (4, 3, slice(300, 303)), np.nan)
     clear = read(copy.l1b, WEAK)[0]
     clear[0, clear[0] < np.quantile(clear[0, 210:861], 0.1)] = np.nan  # Its lines lose their cores.
     clear[1, 500], clear[2, 500] = 1e23, -1e22
     poke(copy.l1b, WEAK, 0, clear)
     status = statuses(birra.retrieve(copy.l1b))
-    assert status[4].tolist() == [SoundingStatus.NO_RADIANCE] * 2 + [SoundingStatus.DARK] + [PRESCREENED] * 5
+    assert status[4].tolist() == [PRESCREENED, SoundingStatus.NO_RADIANCE, SoundingStatus.DARK] + [PRESCREENED] * 5
     assert PRESCREENED not in status[0]
 
 

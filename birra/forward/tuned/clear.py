@@ -23,6 +23,7 @@ class ClearBand:
     def __init__(self, optics: Optics, unknowns: BandUnknowns, order: int = 2, rough: bool = False) -> None:
         """`order` and `rough` are as in `Series.of`."""
         self.optics, self.unknowns, self.roles = optics, unknowns, Roles.of(unknowns)
+        self.rough = rough
         self.series, self.powers = Series.of(self.roles, order, rough), optics.powers(unknowns.reflectivity)
 
     def storage(self, count: int) -> Floats:
@@ -44,7 +45,7 @@ class ClearBand:
         return out[:, :, 0].reshape(len(alpha), -1)[:, : self.optics.band.channel.size].copy()
 
     def response(self, paths: Paths, geometry: Geometry, rows: Ints, alpha: Floats, gains: Gains) -> Floats:
-        """The derivative of gain . L with respect to the first absorber's table weights, for the teams that `rows` lead.
+        """The derivative of gain . L with respect to the first absorber's table weights, for the teams of `rows`.
 
         This takes one transposed convolution, where the derivatives themselves would take one for each layer.
         """

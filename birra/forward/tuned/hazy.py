@@ -49,10 +49,13 @@ ROLES: dict[type[Nonlinear], tuple[int, float]] = {
 _FIRST_GAS_RADIUS = 0.008
 # RMS optical depth that the components may leave out, as in `clear`; this fit is five times as sensitive.
 _DEPTH_TOLERANCES, _KERNEL_TOLERANCES = (2e-6, 1e-5), (1e-3, 1e-3)
+# The same of a follower's difference from its leader. These errors cancel about the middle of a team.
+_DIFFERENCE_TOLERANCES = (6e-6, 3e-5)
 # The same of the derivatives per kelvin and in ln p.
 _KELVIN_TOLERANCE, _BROADENING_TOLERANCE = 1e-5, 5e-4
 # Above a level they may leave out this many times more of each kind, as little of the light is scattered.
 _ABOVE_SLACK = (10, 100, 100)
+_SMALLEST_SCALE = 0.1
 _AT_ONCE = 64  # soundings
 _DARKEST = 1e-3  # The shortcut divides by the albedo.
 
@@ -95,10 +98,14 @@ class HazyBand:
         order = np.lexsort((leaders != places, leaders))
         rows, values, leaders = rows[order], self.by_term(alpha[order]), np.searchsorted(leaders[order], leaders[order])
         first = np.flatnonzero(leaders == places)
+        depths = optics.depths(self._jobs(sight.paths, rows[first], values[first], KINDS, _DEPTH_TOLERANCES), 1)
+        differences = depths  # Any will do where nobody follows.
+        if len(first) < len(rows):
+            differences = optics.depths(self._scaled_jobs(sight.paths, rows, values), 1, less=leaders)
         teams = hazy_kernels.Teams(
             edges=np.append(first, len(rows)),
-            leaders=optics.depths(self._jobs(sight.paths, rows[first], values[first], KINDS, _DEPTH_TOLERANCES), 1),
-            differences=optics.depths(self._scaled_jobs(sight.paths, rows, values), 1, less=leaders),
+            leaders=depths,
+            differences=differences,
         )
         scene, haze = self._scene(sight, rows, values, leaders), self._haze(sight, rows, values, albedo[order], leaders)
         work = self._work()
@@ -143,7 +150,10 @@ class HazyBand:
         """For the sums over the gases, as `transmittances.follow` wants them."""
         jobs = []
         for gas, (upper, whole) in enumerate(self._components):
-            weights, tolerance = self._weights(paths, gas, rows, values, 1, scaled=True), _DEPTH_TOLERANCES[gas > 0]
+            weights, tolerance = (
+                self._weights(paths, gas, rows, values, 1, scaled=True),
+                _DIFFERENCE_TOLERANCES[gas > 0],
+            )
             jobs.append(Job(upper, range(len(LEVELS)), weights[0], [_ABOVE_SLACK[0] * tolerance] * len(LEVELS)))
             jobs.append(Job(whole, [len(LEVELS)], weights[1, :, :1], [tolerance]))
         return jobs
@@ -156,8 +166,11 @@ class HazyBand:
 
     def _haze(self, sight: Sight, rows: Ints, values: Floats, albedo: Floats, leaders: Ints) -> hazy_kernels.Haze:
         absorbers, levels, scattering = self.optics.band.absorbers, np.arange(len(LEVELS)), sight.scattering
-        columns = np.column_stack([slant[rows].sum(axis=1) for slant in sight.paths.slants])
+        slants, layers = [slant[rows] for slant in sight.paths.slants], sight.paths.layers
+        columns = np.column_stack([slant.sum(axis=1) for slant in slants])
         amounts = np.nan_to_num(columns / columns[leaders], nan=1.0)
+        kelvin = np.einsum("sl,sl->s", slants[0], layers.temperature_k[rows]) / columns[:, 0]
+        air = np.column_stack([kelvin, np.log(layers.pressure_pa[rows, -1])])
         water = absorbers.index(H2O) if H2O in absorbers else 0
         aerosol = scattering.aerosol[rows]
         single = functools.partial(np.ascontiguousarray, dtype=np.float32)
@@ -168,6 +181,7 @@ class HazyBand:
             weights=single(scattering.lengthening[rows]),
             per_albedo=single(1 / np.maximum(albedo, _DARKEST)),
             amounts=single(-amounts[:, [*range(len(absorbers)), 0, 0]]),
+            air=single((air - air[leaders]) / np.maximum(values[:, [Term.GASES]], _SMALLEST_SCALE)),
             low_water=single(-amounts[:, water] * values[:, Term.GASES + water] / (1 + values[:, Term.LOW_WATER])),
             water=water,
         )

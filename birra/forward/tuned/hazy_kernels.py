@@ -17,8 +17,8 @@ from birra.forward.tuned.kernels import (
     CELL_APART,
     CHUNK_CELLS,
     CHUNK_POINTS,
-    KERNEL_STRIDE,
     CHUNK_ROW,
+    KERNEL_STRIDE,
     Depths,
     Four,
     Scene,
@@ -29,7 +29,6 @@ from birra.forward.tuned.kernels import (
     four_products,
     four_zeros,
     gain_at,
-    load_four,
     store_four,
     sunlight,
 )
@@ -64,6 +63,7 @@ class Haze(NamedTuple):
     weights: Floats  # (power): w_k
     per_albedo: Floats  # 1 / A
     amounts: Floats  # (group of optical depths): minus the sounding's own over its leader's, for the derivatives
+    air: Floats  # (2): its temperature and ln p less its leader's, over the first gas's scale
     low_water: Floats  # the derivative of -tau with respect to it, over the leader's lowest optical depth of water
     water: int  # its place among the absorbers
 
@@ -125,6 +125,14 @@ def _terms(scene: Scene, haze: Haze, work: Work, s: Index, first: Index, transmi
             slope = fma(load(depths, x + 2 * CHUNK_ROW), above2, fma(load(depths, x + 3 * CHUNK_ROW), lowest, slope))
             term = Term.GASES + group if group < gases else Term.TEMPERATURE + group - gases
             store(light, term * CHUNK_ROW + k, broadcast(haze.amounts, s * (gases + 2) + group) * slope)
+        # The fit rests on the first gas's derivative, so that gets the shape of the sounding's own air too.
+        slope = fma(
+            broadcast(haze.air, 2 * s),
+            load(light, Term.TEMPERATURE * CHUNK_ROW + k),
+            load(light, Term.GASES * CHUNK_ROW + k),
+        )
+        slope = fma(broadcast(haze.air, 2 * s + 1), load(light, Term.BROADENING * CHUNK_ROW + k), slope)
+        store(light, Term.GASES * CHUNK_ROW + k, slope)
         x = (4 * haze.water + 2) * CHUNK_ROW + k
         slab = load(depths, x + CHUNK_ROW) - load(depths, x)
         store(light, Term.LOW_WATER * CHUNK_ROW + k, broadcast(haze.low_water, s) * slab * lowest)

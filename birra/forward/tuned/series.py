@@ -18,6 +18,7 @@ from birra.forward.tuned.roles import Roles
 # How far the series is used from its centre. Gas radii are relative, as tau^k exp(-alpha tau) scales with alpha^-k;
 # water lines are few and mostly thin, so their error matters less.
 _FIRST_RADIUS, _OTHER_RADIUS, _SMALLEST_SCALE = 0.05, 0.2, 0.2
+_ROUGH_RADII = 0.15, 0.35
 _SHIFT_RADIUS_CM1 = 0.01
 # Temperature has only its first-order term, so nothing may move far while it is fitted.
 _TEMPERATURE_RADIUS_K, _TEMPERATURE_TIGHTENING = 0.2, 0.05
@@ -66,12 +67,13 @@ class Series(NamedTuple):
         )
 
 
-def within_range(roles: Roles, alpha: Floats, centre: Floats) -> Bools:
+def within_range(roles: Roles, alpha: Floats, centre: Floats, rough: bool) -> Bools:
     """Which rows of (sounding, parameter) the series about `centre` can serve.
 
     The range is an ellipsoid: the first terms left out are mixed ones, which would be largest in a box's corners.
     """
-    relative = np.array([_FIRST_RADIUS] + [_OTHER_RADIUS] * (len(roles.gases) - 1))
+    first, other = _ROUGH_RADII if rough else (_FIRST_RADIUS, _OTHER_RADIUS)
+    relative = np.array([first] + [other] * (len(roles.gases) - 1))
     radius = np.full(centre.shape, _SHIFT_RADIUS_CM1)
     radius[:, roles.gases] = relative * np.maximum(centre[:, roles.gases], _SMALLEST_SCALE)
     if roles.temperature is not None:

@@ -4,13 +4,25 @@ A prior is weighed against residuals of `noise_variance`, one number or one for 
 one over the noise.
 """
 
+import functools
 from typing import NamedTuple, Self
 
 import numpy as np
 
 from birra._support.arrays import Floats
-from birra.varpro._prior import Prior, prior_rows
+from birra.varpro._prior import Prior, PriorRows, prior_rows
 from birra.varpro.batched._reduction import inverses
+
+
+def _rows(prior: Prior, p: int) -> PriorRows:
+    """A block weighs one prior dozens of times, and factorizing it takes longer than most of them."""
+    mean, covariance = (np.asarray(part, float) for part in prior)
+    return _remembered(p, *((part.shape, part.tobytes()) for part in (mean, covariance)))
+
+
+@functools.lru_cache(maxsize=16)
+def _remembered(p: int, *parts: tuple[tuple[int, ...], bytes]) -> PriorRows:
+    return prior_rows(Prior(*(np.frombuffer(data).reshape(shape) for shape, data in parts)), p)
 
 
 class Normal(NamedTuple):
@@ -24,7 +36,7 @@ class Normal(NamedTuple):
         """The same with the prior's rows appended; `alpha` (fit, p) is where each fit was evaluated."""
         if prior is None:
             return self
-        rows, variance = prior_rows(prior, alpha.shape[1]), np.reshape(noise_variance, (-1, 1))
+        rows, variance = _rows(prior, alpha.shape[1]), np.reshape(noise_variance, (-1, 1))
         residual = rows.residual(np.asarray(alpha, float))
         return type(self)(
             self.cost + (variance * residual**2).sum(axis=1),
@@ -55,5 +67,5 @@ def posterior(information: Floats, prior: Prior | None = None, noise_variance: F
     if prior is None:
         covariance = variance * inverses(information)
         return Posterior(covariance, covariance)
-    inverse = inverses(information + variance * prior_rows(prior, information.shape[1]).precision)
+    inverse = inverses(information + variance * _rows(prior, information.shape[1]).precision)
     return Posterior(variance * inverse, variance * inverse @ information @ inverse)

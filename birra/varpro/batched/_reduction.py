@@ -42,8 +42,9 @@ class Reductions(NamedTuple):
     def around(cls, projected: Floats, n: int) -> Self:
         count, p = len(projected), projected.shape[1] - 1
         shapes = ((n,), (), (p,), (p, p), (p, p), (p, n))
+        beta, cost, gradient, information, curvature, absorbed = (np.zeros((count, *shape)) for shape in shapes)
         room = np.zeros((p, n)), np.zeros((n + 1, n)), np.zeros(n, np.float32), np.zeros(1 + p)
-        return cls(*(np.zeros((count, *shape)) for shape in shapes), projected, *room)
+        return cls(beta, cost, gradient, information, curvature, absorbed, projected, *room)
 
 
 @inlined

@@ -22,8 +22,19 @@ START = np.array([1.2, 5.5])
 
 
 @kernel
+def reduce_data(phi, out):
+    batched.reduce_data(phi, out, np.intp(0))
+
+
+@kernel
+def reduce_slopes(phi, out):
+    batched.reduce_slopes(phi, out, np.intp(0))
+
+
 def compiled(phi, dphi, full_jacobian, out):
-    batched.reduce(phi, dphi, full_jacobian, out, np.intp(0))
+    reduce_data(phi, out)
+    out.projected[0, 1:], out.b[:] = out.beta[0] @ dphi, full_jacobian * dphi @ out.projected[0, 0]
+    reduce_slopes(phi, out)
 
 
 def ragged(seed):
