@@ -13,7 +13,7 @@ from birra.forward.tuned.convolution import Gains
 from birra.forward.tuned.kernels import ROWS, four_products, four_zeros, store_four
 from birra.forward.tuned.series import Series, linear_radius, term_weights, within_range
 from birra.retrieval.problem import BandProblem
-from birra.retrieval.tuned_solver import Data, weigh_basis, weigh_reflectivity
+from birra.retrieval.tuned_solver import Data, reflectivity, weigh_basis
 from birra.varpro.batched import Reductions, dots, reduce_data, reduce_slopes
 
 
@@ -28,7 +28,6 @@ class _Work(NamedTuple):
     spectrum: Floats  # (1 + p, m), padded to a multiple of `ROWS` rows: over a white ground, then its derivatives
     shares: Floats  # (rows of `spectrum`, term): see `term_weights`
     basis: Floats  # (n, m), weighted
-    reflectivity: Floats  # (m), weighted
     residuals: Floats  # (power, m): the weighted residual times each weighted power
 
 
@@ -41,7 +40,7 @@ class ClearSeries:
         self._centres = np.full((count, model.unknowns.alpha_size), np.nan)
         rows = round_up(1 + model.unknowns.alpha_size, ROWS)
         sums = aligned_zeros(rows, m), aligned_zeros(rows, len(model.series.powers))
-        self._work = _Work(*sums, *(aligned_zeros(n, m) for n in (model.unknowns.beta_size, 1, degrees)))
+        self._work = _Work(*sums, *(aligned_zeros(n, m) for n in (model.unknowns.beta_size, degrees)))
 
     def reduce(self, rows: Ints, alpha: Floats, full_jacobian: bool) -> None:
         band, far = self._band, ~within_range(self._model.roles, alpha, self._centres[rows], self._model.rough)
@@ -78,10 +77,15 @@ def _reduce_series(
             weigh_basis(data, s, k, load(spectrum, k), splat(0.0), work.basis)
         if not reduce_data(work.basis, out, s):
             continue
-        weigh_reflectivity(data, s, out, work.reflectivity, work.residuals)
-        for column in range(p):
-            slope = (1 + column) * m
-            for k in range(0, m, LANES):
-                store(out.projected, first + slope + k, load(spectrum, slope + k) * load(work.reflectivity, k))
-            dots(out.b[column, : degrees * full_jacobian], spectrum, slope, work.residuals, np.intp(0), m)
+        for k in range(0, m, LANES):
+            weight = load(data.weight, own + k)
+            grounded, residual = weight * reflectivity(data, out, s, k), weight * load(out.projected, first + k)
+            for slope in range(m, (1 + p) * m, m):
+                store(out.projected, first + slope + k, grounded * load(spectrum, slope + k))
+            for j in range(degrees):
+                store(
+                    work.residuals, j * m + k, residual * load(data.powers, (data.footprints[s] * degrees + j) * m + k)
+                )
+        for column in range(p if full_jacobian else 0):
+            dots(out.b[column, :degrees], spectrum, (1 + column) * m, work.residuals, np.intp(0), m)
         reduce_slopes(work.basis, out, s)

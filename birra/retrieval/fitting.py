@@ -28,7 +28,9 @@ def fit(
         return outcome, judge(problem, each, fits, usable, prior_ppm, settings)
     alone = fit_alone(problem, solver, usable, settings.clip_sigma)
     verdict = judge(problem, alone, fits, usable, prior_ppm, settings)
-    start = pooled(problem, problem.normal().moved(-alone.alpha), fits, verdict.used & alone.converged)
+    members = verdict.used & alone.converged
+    joint = summed(problem.normal().moved(-alone.alpha), fits, members)
+    start = solution_of(joint, problem, fits.mean(problem.noise_variance(), members))
     outcome = solver.solve(fits, verdict.used, start)
     return counted_with(outcome, alone.iterations, fits, verdict.used), verdict
 
@@ -69,11 +71,10 @@ def fit_alone(problem: Problem, solver: Solver, usable: Bools, clip_sigma: float
     return outcome
 
 
-def pooled(problem: Problem, normal: Normal, fits: Groups, members: Bools) -> Floats:
-    """The joint solution of the members' linearized problems, or else the usual start.
+def solution_of(joint: Normal, problem: Problem, noise_variance: Floats) -> Floats:
+    """That of each fit's linearized problem, or else the usual start.
 
     They are given about a state of zeros, so the step from there is the solution.
     """
-    joint, noise = summed(normal, fits, members), fits.mean(problem.noise_variance(), members)
-    alpha = joint.with_prior(problem.state.prior, np.zeros_like(joint.gradient), noise).step()
+    alpha = joint.with_prior(problem.state.prior, np.zeros_like(joint.gradient), noise_variance).step()
     return np.where(np.isfinite(alpha).all(axis=1, keepdims=True), alpha, problem.state.start)

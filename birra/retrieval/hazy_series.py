@@ -1,14 +1,13 @@
 """The series of `forward.tuned.hazy` for one band of a block, and their reduction.
 
-They are of first order, so each is reduced once, at its centre, and need not be kept.
+They are of first order, so each is reduced once, at its centre, and need not be kept. The solver then follows a
+model that is linear in alpha and beta, for which Kaufman's Jacobian is the full one.
 """
 
 from typing import NamedTuple
 
-import numpy as np
-
 from birra._support.arrays import Floats, Ints, aligned_zeros
-from birra._support.jit import Index, inlined, kernel
+from birra._support.jit import kernel
 from birra._support.simd import LANES, load, splat, store
 from birra._support.timing import stage
 from birra.forward.tuned.convolution import Gains
@@ -16,8 +15,8 @@ from birra.forward.tuned.hazy import NO_TERM, HazyBand, Sight
 from birra.forward.tuned.hazy_kernels import Term
 from birra.retrieval import alike
 from birra.retrieval.problem import BandProblem
-from birra.retrieval.tuned_solver import Data, weigh_basis, weigh_reflectivity
-from birra.varpro.batched import Reductions, dots, reduce_data, reduce_slopes
+from birra.retrieval.tuned_solver import Data, reflectivity, weigh_basis
+from birra.varpro.batched import Reductions, reduce_data, reduce_slopes
 
 
 class _Expansions(NamedTuple):
@@ -28,23 +27,13 @@ class _Expansions(NamedTuple):
     zero_offsets: Floats  # (sounding)
 
 
-class _Work(NamedTuple):
-    """Room for one spectrum at a time."""
-
-    basis: Floats  # (n, m), weighted
-    reflectivity: Floats  # (m), weighted
-    residuals: Floats  # (power, m): the weighted residual times each weighted power
-    slope: Floats  # (m)
-
-
 class HazySeries:
     def __init__(self, band: BandProblem, model: HazyBand, fit: Ints) -> None:
         """`fit` numbers the fit of each sounding."""
         self._band, self._model, self.data = band, model, Data.of(band, model.powers)
         self._sight = Sight(band.paths, band.geometry, band.scattering)
         self._fit, self.linear_radius = fit, model.radius
-        _, degrees, m = model.powers.shape
-        self._work = _Work(aligned_zeros(band.unknowns.beta_size, m), *(aligned_zeros(n, m) for n in (1, degrees, 1)))
+        self._basis = aligned_zeros(band.unknowns.beta_size, model.powers.shape[2])
 
     def reduce(self, rows: Ints, alpha: Floats, full_jacobian: bool) -> None:
         model, reductions = self._model, self._band.reductions
@@ -54,7 +43,7 @@ class HazySeries:
             for part, convolved in model.expand(self._sight, rows, alpha, reductions.beta[rows, 0], leaders):
                 expansions = _Expansions(model.terms, convolved, zero_offsets[part])
                 with stage("fit"):
-                    _reduce(rows[part], expansions, self.data, full_jacobian, self._work, reductions)
+                    _reduce(rows[part], expansions, self.data, self._basis, reductions)
 
     def response(self, rows: Ints, alpha: Floats, gains: Gains) -> Floats:
         band, values = self._band, self._model.by_term(alpha)
@@ -62,34 +51,28 @@ class HazySeries:
         return band.paths.per_layer(0, rows, values[:, Term.TEMPERATURE], per_weight, values[:, Term.BROADENING])
 
 
-@inlined
-def _never_grounded(term: Index) -> bool:
-    return bool(Term.REFLECTION <= term < Term.LENGTHENING)
-
-
 @kernel
-def _reduce(rows: Ints, expansions: _Expansions, data: Data, full_jacobian: bool, work: _Work, out: Reductions) -> None:
-    convolved, p, (_, degrees, m) = expansions.convolved, len(expansions.terms), data.powers.shape
+def _reduce(rows: Ints, expansions: _Expansions, data: Data, basis: Floats, out: Reductions) -> None:
+    """`basis` (n, m) is room for one spectrum's."""
+    convolved, p, m = expansions.convolved, len(expansions.terms), basis.shape[1]
     terms = convolved.shape[2]
     for index, s in enumerate(rows):
         # Samples k to k + 15 of a term start at own + k terms + 16 term.
         own, first, zero_level = index * m * terms, s * (1 + p) * m, splat(expansions.zero_offsets[index])
         for k in range(0, m, LANES):
-            ground = load(convolved, own + k * terms + LANES * Term.GROUND)
             fixed = load(convolved, own + k * terms + LANES * Term.EARLY)
             store(out.projected, first + k, load(data.weight, s * m + k) * (load(data.measured, s * m + k) - fixed))
-            weigh_basis(data, s, k, ground, zero_level, work.basis)
-        if not reduce_data(work.basis, out, s):
+            weigh_basis(data, s, k, load(convolved, own + k * terms + LANES * Term.GROUND), zero_level, basis)
+        if not reduce_data(basis, out, s):
             continue
-        weigh_reflectivity(data, s, out, work.reflectivity, work.residuals)
-        for column, term in enumerate(expansions.terms):
-            early, albedo = _never_grounded(term), splat(out.beta[s, 0])
-            for k in range(0, m, LANES):
-                weight = load(data.weight, s * m + k)
-                slope = splat(1.0) if term == NO_TERM else load(convolved, own + k * terms + LANES * term)
-                factor = weight * albedo if term == NO_TERM else weight if early else load(work.reflectivity, k)
-                store(work.slope, k, slope)
-                store(out.projected, first + (1 + column) * m + k, slope * factor)
-            powers = 0 if early or not full_jacobian else 1 if term == NO_TERM else degrees
-            dots(out.b[column, :powers], work.slope, np.intp(0), work.residuals, np.intp(0), m)
-        reduce_slopes(work.basis, out, s)
+        for k in range(0, m, LANES):
+            weight = load(data.weight, s * m + k)
+            grounded = weight * reflectivity(data, out, s, k)
+            for column, term in enumerate(expansions.terms):
+                if term == NO_TERM:
+                    slope = weight * splat(out.beta[s, 0])
+                else:
+                    factor = weight if Term.REFLECTION <= term < Term.LENGTHENING else grounded
+                    slope = factor * load(convolved, own + k * terms + LANES * term)
+                store(out.projected, first + (1 + column) * m + k, slope)
+        reduce_slopes(basis, out, s)

@@ -55,16 +55,20 @@ class Problem:
     def __len__(self) -> int:
         return len(self.bands[0].spectra.samples)
 
-    def normal(self) -> Normal:
+    def normal(self, rows: Ints | None = None) -> Normal:
         """Each sounding's share of the reduced problem, summed over its bands, without the prior."""
-        return self.joint_normal(Groups(np.arange(len(self))), np.ones(len(self), bool))
+        rows = np.arange(len(self)) if rows is None else rows
+        return self._gathered(rows, np.arange(len(rows)), len(rows), False)
 
     def joint_normal(self, groups: Groups, members: Bools, with_curvature: bool = False) -> Normal:
         """The same summed over each group's members."""
-        count, p, rows = len(groups), len(self.state), np.flatnonzero(members)
+        return self._gathered(np.flatnonzero(members), groups.index[members], len(groups), with_curvature)
+
+    def _gathered(self, rows: Ints, places: Ints, count: int, with_curvature: bool) -> Normal:
+        p = len(self.state)
         normal = Normal(np.zeros(count), np.zeros((count, p)), np.zeros((count, p, p)))
         for band in self.bands:
-            _add_band(band.reductions, band.columns, rows, groups.index, with_curvature, normal)
+            _add_band(band.reductions, band.columns, rows, places, with_curvature, normal)
         return normal
 
     def noise_variance(self, *, inflated: bool = True) -> Floats:
@@ -86,10 +90,10 @@ class Problem:
 
 
 @kernel
-def _add_band(reduced: Reductions, columns: Ints, rows: Ints, group: Ints, with_curvature: bool, out: Normal) -> None:
-    for s in rows:
-        gradient, matrix = out.gradient[group[s]], out.matrix[group[s]]
-        out.cost[group[s]] += reduced.cost[s]
+def _add_band(reduced: Reductions, columns: Ints, rows: Ints, places: Ints, with_curvature: bool, out: Normal) -> None:
+    for index, s in enumerate(rows):
+        gradient, matrix = out.gradient[places[index]], out.matrix[places[index]]
+        out.cost[places[index]] += reduced.cost[s]
         for i, row in enumerate(columns):
             gradient[row] += reduced.gradient[s, i]
             for j, column in enumerate(columns):
@@ -107,6 +111,9 @@ class Solver(Protocol):
 
     def evaluate(self, rows: Ints, alpha: Floats) -> None:
         """Fill the `reductions` of some soundings, each at its own row of `alpha`."""
+
+    def out_of_reach(self, alpha: Floats) -> Bools:
+        """Which soundings would not merely follow their last linearization to their rows of `alpha`."""
 
     def solve(self, groups: Groups, members: Bools, start: Floats) -> Outcome:
         """Fit each group that has members, from its row of `start`, and leave their `reductions` at the result."""

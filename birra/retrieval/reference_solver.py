@@ -57,6 +57,9 @@ class ReferenceSolver:
             for band in self._problem.bands:
                 _Spectrum(band, row).record(own)
 
+    def out_of_reach(self, alpha: Floats) -> Bools:
+        return np.ones(len(alpha), bool)
+
     def solve(self, groups: Groups, members: Bools, start: Floats) -> Outcome:
         converged, singular = np.zeros((2, len(groups)), bool)
         outcome = Outcome(start.copy(), converged, singular, np.zeros(len(groups), np.int64))

@@ -6,7 +6,7 @@ from typing import NamedTuple, Protocol, Self
 import numpy as np
 
 from birra._support.arrays import Bools, Floats, Ints, round_up
-from birra._support.jit import Index, inlined, kernel, subroutine
+from birra._support.jit import Index, inlined, kernel
 from birra._support.simd import LANES, Vector, fma, load, splat, store
 from birra.forward.tuned.convolution import Gains
 from birra.retrieval import alike
@@ -53,15 +53,16 @@ class _Reduced:
         self.origins, self._states = np.full((2, len(band.spectra.samples), len(band.columns)), np.nan)
         self._samples = band.spectra.samples.copy()
 
-    def evaluate(self, rows: Ints, alpha: Floats) -> None:
-        reductions, samples, valid = (
-            self._band.reductions,
-            self._band.spectra.samples,
-            self._band.unknowns.in_range(alpha),
-        )
-        reductions.cost[rows[~valid]] = np.nan
+    def reaches(self, rows: Ints, alpha: Floats) -> Bools:
         near = (((alpha - self.origins[rows]) / self.series.linear_radius) ** 2).sum(axis=1) <= 1
-        near &= np.isfinite(reductions.cost[rows]) & (self._samples[rows] == samples[rows])  # Clipping takes samples.
+        unclipped = self._samples[rows] == self._band.spectra.samples[rows]
+        return np.asarray(near & unclipped & np.isfinite(self._band.reductions.cost[rows]))
+
+    def evaluate(self, rows: Ints, alpha: Floats) -> None:
+        reductions, samples = self._band.reductions, self._band.spectra.samples
+        valid = self._band.unknowns.in_range(alpha)
+        reductions.cost[rows[~valid]] = np.nan
+        near = self.reaches(rows, alpha)
         if near.any():
             batched.move(reductions, rows[near], alpha[near] - self._states[rows[near]])
         if (far := valid & ~near).any():
@@ -81,6 +82,10 @@ class TunedSolver:
     def evaluate(self, rows: Ints, alpha: Floats) -> None:
         for band, reduced in zip(self._problem.bands, self._bands, strict=True):
             reduced.evaluate(rows, alpha[:, band.columns])
+
+    def out_of_reach(self, alpha: Floats) -> Bools:
+        rows, bands = np.arange(len(alpha)), zip(self._problem.bands, self._bands, strict=True)
+        return np.asarray(~np.all([reduced.reaches(rows, alpha[:, band.columns]) for band, reduced in bands], axis=0))
 
     def solve(self, groups: Groups, members: Bools, start: Floats) -> batched.Outcome:
         problem = self._problem
@@ -124,29 +129,22 @@ def weigh_basis(data: Data, s: Index, k: Index, ground: Vector, zero_level: Vect
         store(basis, degrees * m + k, weight)
 
 
-@subroutine
-def weigh_reflectivity(data: Data, s: Index, reduced: batched.Reductions, out: Floats, residuals: Floats) -> None:
-    """What the derivatives need: the weighted reflectivity, and the residual times each weighted power."""
-    _, degrees, m = data.powers.shape
-    first, powers = s * reduced.projected.shape[1] * m, data.footprints[s] * degrees * m
+@inlined
+def reflectivity(data: Data, reduced: batched.Reductions, s: Index, k: Index) -> Vector:
+    """At sixteen samples."""
+    (_, degrees, m), value = data.powers.shape, splat(0.0)
     for j in range(degrees):
-        beta = splat(reduced.beta[s, j])
-        for k in range(0, m, LANES):
-            power = load(data.weight, s * m + k) * load(data.powers, powers + j * m + k)
-            store(out, k, fma(beta, power, load(out, k)) if j else beta * power)
-            store(residuals, j * m + k, power * load(reduced.projected, first + k))
+        value = fma(splat(reduced.beta[s, j]), load(data.powers, (data.footprints[s] * degrees + j) * m + k), value)
+    return value
 
 
 @kernel
 def _gain(rows: Ints, mixture: Floats, reduced: batched.Reductions, data: Data, out: Floats) -> None:
     """The change of the parameter per unit of each sample, times the reflectivity there."""
-    p, degrees, m = mixture.shape[1], data.powers.shape[1], data.weight.shape[1]
+    p, m = mixture.shape[1], data.weight.shape[1]
     for index, s in enumerate(rows):
-        slopes, powers = (s * (1 + p) + 1) * m, data.footprints[s] * degrees * m  # where the first of each starts
-        for k in range(0, m, 16):
-            gain = reflectivity = splat(0.0)
+        for k in range(0, m, LANES):
+            gain = splat(0.0)
             for j in range(p):
-                gain = fma(splat(mixture[index, j]), load(reduced.projected, slopes + j * m + k), gain)
-            for j in range(degrees):
-                reflectivity = fma(splat(reduced.beta[s, j]), load(data.powers, powers + j * m + k), reflectivity)
-            store(out, index * m + k, gain * reflectivity * load(data.weight, s * m + k))
+                gain = fma(splat(mixture[index, j]), load(reduced.projected, (s * (1 + p) + 1 + j) * m + k), gain)
+            store(out, index * m + k, gain * reflectivity(data, reduced, s, k) * load(data.weight, s * m + k))

@@ -52,9 +52,6 @@ class Verdict:
 
     def revised(self, evidence: screening.Evidence) -> Self:
         """By new scales of the soundings that were `pursued`."""
-        scale = np.where(self.pursued, evidence.scale, self.evidence.scale)
-        variance = np.where(self.pursued, evidence.variance, self.evidence.variance)
-        evidence = replace(evidence, scale=scale, variance=variance)
         return replace(self.of(evidence, self.fits, self.usable, self.prior_ppm, self.settings), pursued=self.pursued)
 
     def without(self, hopeless: Bools) -> Self:

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from birra._support.arrays import Floats, Ints
-from birra.forward.light_path import LEVELS, SLABS, Scattering
+from birra.forward.light_path import LEVELS, POWERS, SLABS, Scattering
 from birra.forward.paths import Paths
 from birra.forward.state import BandUnknowns
 from birra.forward.tuned import hazy_kernels, kernels, low_rank
@@ -172,15 +172,25 @@ class HazyBand:
         kelvin = np.einsum("sl,sl->s", slants[0], layers.temperature_k[rows]) / columns[:, 0]
         air = np.column_stack([kelvin, np.log(layers.pressure_pa[rows, -1])])
         water = absorbers.index(H2O) if H2O in absorbers else 0
-        aerosol = scattering.aerosol[rows]
+        aerosol, lengthening, weights = (
+            scattering.aerosol[rows],
+            values[:, Term.LENGTHENING + levels],
+            scattering.lengthening[rows],
+        )
+        reflection = values[:, Term.REFLECTION + levels] * aerosol[:, None] + scattering.rayleigh[rows]
+        # P E^k has the depth above its level 1 - k times, and the whole depth k times.
+        shares = lengthening[:, :, None] * weights[:, None]
+        slopes = np.concatenate([shares * (1 - POWERS), (shares * POWERS)[..., 1:]], axis=2)
+        slopes[..., 0] += reflection / np.maximum(albedo, _DARKEST)[:, None]
         single = functools.partial(np.ascontiguousarray, dtype=np.float32)
         return hazy_kernels.Haze(
             aerosol=single(aerosol),
-            reflection=single(values[:, Term.REFLECTION + levels] * aerosol[:, None] + scattering.rayleigh[rows]),
-            lengthening=single(values[:, Term.LENGTHENING + levels]),
-            weights=single(scattering.lengthening[rows]),
-            per_albedo=single(1 / np.maximum(albedo, _DARKEST)),
-            amounts=single(-amounts[:, [*range(len(absorbers)), 0, 0]]),
+            reflection=single(reflection),
+            lengthening=single(lengthening),
+            weights=single(np.column_stack([weights, weights.sum(axis=1)])),
+            slopes=single(slopes),
+            direct=single(1 - shares.sum(axis=(1, 2))),
+            amounts=single(-amounts),
             air=single((air - air[leaders]) / np.maximum(values[:, [Term.GASES]], _SMALLEST_SCALE)),
             low_water=single(-amounts[:, water] * values[:, Term.GASES + water] / (1 + values[:, Term.LOW_WATER])),
             water=water,

@@ -29,6 +29,7 @@ from birra.forward.tuned.kernels import (
     four_products,
     four_zeros,
     gain_at,
+    load_four,
     store_four,
     sunlight,
 )
@@ -60,35 +61,31 @@ class Haze(NamedTuple):
     aerosol: Floats  # what a unit of p adds to `reflection`
     reflection: Floats  # (level): the factor on P_j
     lengthening: Floats  # (level): d_j
-    weights: Floats  # (power): w_k
-    per_albedo: Floats  # 1 / A
-    amounts: Floats  # (group of optical depths): minus the sounding's own over its leader's, for the derivatives
+    weights: Floats  # (power): w_k, and last their sum
+    # (level, 5): the factors on P_j, P_j E_j^1.5 and P_j E_j^3 in -dR / d tau of the depth above the level, and those
+    # on the last two in that of the whole depth
+    slopes: Floats
+    direct: Floats  # the factor on T in the latter
+    amounts: Floats  # (gas): minus the sounding's own over its leader's, for the derivatives
     air: Floats  # (2): its temperature and ln p less its leader's, over the first gas's scale
     low_water: Floats  # the derivative of -tau with respect to it, over the leader's lowest optical depth of water
     water: int  # its place among the absorbers
 
 
 @inlined
-def _level(haze: Haze, s: Index, j: Index, light: Floats, at: Index, direct: Vector, sun: Vector) -> Four:
-    """Level j's P, its sum over k, and its shares in -dR / d tau: of the depth above it, and of the whole depth.
+def _level(haze: Haze, s: Index, j: Index, light: Floats, at: Index, sun: Vector, lowest: Vector) -> Four:
+    """Level j's P, its sum over k of w_k P E^k, its -dR / d tau, and `lowest` with its share of the whole depth's.
 
     The point's T is `at` in `light`.
     """
     early = sun * (load(light, at + (1 + j) * CHUNK_ROW) + splat(_FAINTEST))
     half = load(light, at + (4 + j) * CHUNK_ROW) + splat(_FAINTEST)
-    w0, w1, w2 = (
-        broadcast(haze.weights, 3 * s),
-        broadcast(haze.weights, 3 * s + 1),
-        broadcast(haze.weights, 3 * s + 2),
-    )
-    once = early * half
-    first, second = w1 * once, w2 * once * half
-    undone = (w0 + w1 + w2) * direct
-    longer = fma(w0, early, first + second) - undone
-    by_whole = fma(splat(1.5), first, splat(3.0) * second) - undone
-    d = broadcast(haze.lengthening, 3 * s + j)
-    reflected = broadcast(haze.reflection, 3 * s + j) * broadcast(haze.per_albedo, s) * early
-    return early, longer, fma(d, longer - by_whole, reflected), d * by_whole
+    once, weights, slopes, own = early * half, haze.weights, haze.slopes, 5 * (3 * s + j)
+    twice = once * half
+    longer = fma(broadcast(weights, 4 * s + 1), once, broadcast(weights, 4 * s + 2) * twice)
+    above = fma(broadcast(slopes, own + 1), once, broadcast(slopes, own + 2) * twice)
+    lowest = fma(broadcast(slopes, own + 3), once, fma(broadcast(slopes, own + 4), twice, lowest))
+    return early, fma(broadcast(weights, 4 * s), early, longer), fma(broadcast(slopes, own), early, above), lowest
 
 
 @inlined
@@ -96,43 +93,46 @@ def _leaders_rows(work: Work) -> int:
     return (len(work.light) - 2 * TRANSMITTANCES) * CHUNK_ROW
 
 
+@inlined
+def _slope(depths: Floats, group: Index, k: Index, per_depth: Four) -> Vector:
+    a, b, c, d = load_four(depths, 4 * group * CHUNK_ROW + k, np.intp(CHUNK_ROW))
+    return fma(a, per_depth[0], fma(b, per_depth[1], fma(c, per_depth[2], d * per_depth[3])))
+
+
 @subroutine
 def _terms(scene: Scene, haze: Haze, work: Work, s: Index, first: Index, transmittances: Index) -> None:
     """Fill a row of `light` for each term."""
     light, depths, gases = work.light, work.depths, scene.scales.shape[1]
-    aerosol, zero = broadcast(haze.aerosol, s), splat(0.0)
+    aerosol, amount = broadcast(haze.aerosol, s), broadcast(haze.amounts, s * gases)
     for point in range(CHUNK_POINTS):
-        k, sun = LANES * point, sunlight(scene, s, first + point)
-        at = transmittances + k
+        k, sun, at = LANES * point, sunlight(scene, s, first + point), transmittances + LANES * point
         direct = sun * load(light, at)
-        p0, d0, above0, whole0 = _level(haze, s, np.intp(0), light, at, direct, sun)
-        p1, d1, above1, whole1 = _level(haze, s, np.intp(1), light, at, direct, sun)
-        p2, d2, above2, whole2 = _level(haze, s, np.intp(2), light, at, direct, sun)
-        ground, early = direct, zero
-        for j, p, d in ((0, p0, d0), (1, p1, d1), (2, p2, d2)):
+        p0, d0, above0, lowest = _level(haze, s, np.intp(0), light, at, sun, broadcast(haze.direct, s) * direct)
+        p1, d1, above1, lowest = _level(haze, s, np.intp(1), light, at, sun, lowest)
+        p2, d2, above2, lowest = _level(haze, s, np.intp(2), light, at, sun, lowest)
+        ground, early, undone = direct, splat(0.0), broadcast(haze.weights, 4 * s + 3) * direct
+        for j, p, d in ((0, p0, d0 - undone), (1, p1, d1 - undone), (2, p2, d2 - undone)):
             ground = fma(broadcast(haze.lengthening, 3 * s + j), d, ground)
             early = fma(broadcast(haze.reflection, 3 * s + j), p, early)
             store(light, (Term.REFLECTION + j) * CHUNK_ROW + k, aerosol * p)
             store(light, (Term.LENGTHENING + j) * CHUNK_ROW + k, d)
         store(light, Term.GROUND * CHUNK_ROW + k, ground)
         store(light, Term.EARLY * CHUNK_ROW + k, early)
+        store(light, Term.SHIFT * CHUNK_ROW + k, lowest + above0 + above1 + above2)  # which is R itself
 
-        lowest = direct + whole0 + whole1 + whole2  # -dR / d tau in the lowest slab
-        store(light, Term.SHIFT * CHUNK_ROW + k, lowest + above0 + above1 + above2)  # which is R itself in the highest
-        for group in range(gases + 2):
-            x = 4 * group * CHUNK_ROW + k
-            slope = fma(load(depths, x), above0, load(depths, x + CHUNK_ROW) * above1)
-            slope = fma(load(depths, x + 2 * CHUNK_ROW), above2, fma(load(depths, x + 3 * CHUNK_ROW), lowest, slope))
-            term = Term.GASES + group if group < gases else Term.TEMPERATURE + group - gases
-            store(light, term * CHUNK_ROW + k, broadcast(haze.amounts, s * (gases + 2) + group) * slope)
-        # The fit rests on the first gas's derivative, so that gets the shape of the sounding's own air too.
-        slope = fma(
-            broadcast(haze.air, 2 * s),
-            load(light, Term.TEMPERATURE * CHUNK_ROW + k),
-            load(light, Term.GASES * CHUNK_ROW + k),
+        per_depth = above0, above1, above2, lowest
+        kelvin, broadening = (
+            amount * _slope(depths, gases, k, per_depth),
+            amount * _slope(depths, gases + 1, k, per_depth),
         )
-        slope = fma(broadcast(haze.air, 2 * s + 1), load(light, Term.BROADENING * CHUNK_ROW + k), slope)
-        store(light, Term.GASES * CHUNK_ROW + k, slope)
+        store(light, Term.TEMPERATURE * CHUNK_ROW + k, kelvin)
+        store(light, Term.BROADENING * CHUNK_ROW + k, broadening)
+        # The fit rests on the first gas's derivative, so that gets the shape of the sounding's own air too.
+        shape = fma(broadcast(haze.air, 2 * s), kelvin, broadcast(haze.air, 2 * s + 1) * broadening)
+        store(light, Term.GASES * CHUNK_ROW + k, fma(amount, _slope(depths, np.intp(0), k, per_depth), shape))
+        for gas in range(1, gases):
+            slope = broadcast(haze.amounts, s * gases + gas) * _slope(depths, gas, k, per_depth)
+            store(light, (Term.GASES + gas) * CHUNK_ROW + k, slope)
         x = (4 * haze.water + 2) * CHUNK_ROW + k
         slab = load(depths, x + CHUNK_ROW) - load(depths, x)
         store(light, Term.LOW_WATER * CHUNK_ROW + k, broadcast(haze.low_water, s) * slab * lowest)
@@ -184,11 +184,10 @@ def _slabs(scene: Scene, haze: Haze, work: Work, s: Index, column: Index, first:
         point = KERNEL_STRIDE * (first + k)
         sun = sunlight(scene, s, point) * gain_at(scene, work.columns, column_start(work, column), s, point)
         light, at = work.light, _leaders_rows(work) + LANES * k
-        direct = sun * load(light, at)
-        _, _, above0, whole0 = _level(haze, s, np.intp(0), light, at, direct, sun)
-        _, _, above1, whole1 = _level(haze, s, np.intp(1), light, at, direct, sun)
-        _, _, above2, whole2 = _level(haze, s, np.intp(2), light, at, direct, sun)
-        lowest = direct + whole0 + whole1 + whole2
+        lowest = broadcast(haze.direct, s) * sun * load(light, at)
+        _, _, above0, lowest = _level(haze, s, np.intp(0), light, at, sun, lowest)
+        _, _, above1, lowest = _level(haze, s, np.intp(1), light, at, sun, lowest)
+        _, _, above2, lowest = _level(haze, s, np.intp(2), light, at, sun, lowest)
         third = lowest + above2
         store_four(work.light, LANES * k, np.intp(CHUNK_ROW), (third + above1 + above0, third + above1, third, lowest))
 
