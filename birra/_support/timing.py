@@ -35,3 +35,16 @@ def stage_seconds() -> dict[str, float]:
     """Totals of this process so far, summed over its threads."""
     with _lock:
         return dict(_seconds)
+
+
+def take_seconds() -> dict[str, float]:
+    """The same, and start again from zero."""
+    with _lock:
+        return {name: _seconds.pop(name) for name in list(_seconds)}
+
+
+def add_seconds(seconds: dict[str, float]) -> None:
+    """Those that another process took."""
+    with _lock:
+        for name, spent in seconds.items():
+            _seconds[name] += spent

@@ -135,7 +135,7 @@ def retrieve(
             raise typer.Exit(0 if succeeded else 1)
     if target.is_dir():
         raise refuse(target, "this is a folder", "Name the file to write, or end the folder's name with /")
-    summary = run_granule(l1b[0], target, settings, config)
+    summary = run_granule(l1b[0], target, settings, config, may_fork=True)
 
     seconds = time.perf_counter() - start
     label = {"spectroscopy": "SYNTHETIC: these numbers say nothing of the real atmosphere"} if summary.synthetic else {}

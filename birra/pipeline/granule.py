@@ -1,20 +1,12 @@
-"""Retrieving one granule into one product.
+"""Retrieving one granule into one product. The calling thread writes the rows of the `workers` in order."""
 
-Workers are threads: the kernels and the inflating of chunks run without the interpreter lock, and threads share the
-tables and need no second start-up. The calling thread writes their rows in order.
-"""
-
-from collections import deque
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from concurrent.futures import Executor, Future, ThreadPoolExecutor
-from contextlib import contextmanager
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 
-from birra._support import blas
 from birra._support.files import check_output
 from birra._support.progress import progress
 from birra._support.timing import stage
@@ -25,15 +17,13 @@ from birra.pipeline.config import Config
 from birra.pipeline.inputs import Inputs, all_files, identities, open_inputs, wanted_ids
 from birra.pipeline.span import SpanWorker
 from birra.pipeline.spectroscopy import SpectroscopyChoice
+from birra.pipeline.workers import rows_of, threads
 from birra.product.layout import Layout
 from birra.product.reader import Counts
 from birra.product.writer import check_product_name, provenance, write_product
 from birra.retrieval.prescreen import Prescreen
 from birra.retrieval.retriever import Retriever
 from birra.retrieval.self_check import trusted
-
-_T = TypeVar("_T")
-_R = TypeVar("_R")
 
 
 @dataclass(frozen=True)
@@ -44,12 +34,18 @@ class Summary:
 
 
 def run_granule(
-    l1b: Path, output: Path, config: Config, config_file: Path | None = None, *, in_job: bool = False
+    l1b: Path,
+    output: Path,
+    config: Config,
+    config_file: Path | None = None,
+    *,
+    in_job: bool = False,
+    may_fork: bool = False,
 ) -> Summary:
-    """Whatever can be refused is refused before the work starts."""
+    """Whatever can be refused is refused before the work starts. `may_fork` if this process is birra's alone."""
     check_product_name(output)
     workers = config.worker_count
-    with stage("set-up"), open_inputs(l1b, config) as inputs, _threads(workers) as pool:
+    with stage("set-up"), open_inputs(l1b, config) as inputs, threads(workers) as pool:
         config, granule, windows, ids = inputs.config, inputs.granule, inputs.windows, wanted_ids(config)
         named = [path for _, path in inputs.files.by_role] + ([config_file] if config_file else [])
         check_output(output, True, named, create_folder=False)  # Before any download.
@@ -72,10 +68,10 @@ def run_granule(
         prescreen = Prescreen(settings, bands, state) if settings.screening.stops_early else None
         worker = SpanWorker(inputs, ids, layout, Retriever(settings, bands, state, pool.map), prescreen)
         spans, counts, frames = worker.spans(workers), Counts(layout.column), inputs.frames.stop - inputs.frames.start
-        results = _in_order(pool, worker, spans, ahead=2 * workers)
         attributes = provenance(_title(inputs, layout), config.as_json(), recorded.result(), spectroscopy.synthetic)
         attributes |= _sources(inputs, bands)
         with (
+            rows_of(worker, spans, pool, workers, may_fork) as results,  # before a fork could inherit the product
             write_product(output, config.overwrite, layout, attributes) as append,
             progress("Retrieving", frames) as advance,
         ):
@@ -100,24 +96,3 @@ def _sources(inputs: Inputs, bands: Sequence[Band]) -> dict[str, Any]:
     shapes = (f"{b.channel.name}: {b.spectroscopy.line_shape_of(b.absorbers[0], b.channel.window_cm1)}" for b in bands)
     known = {"instrument": inputs.instrument.name, "orbit": orbit and np.int32(orbit), "mode": granule.mode}
     return {name: value for name, value in known.items() if value} | {"line_shape": ", ".join(shapes)}
-
-
-@contextmanager
-def _threads(count: int) -> Iterator[Executor]:
-    with blas.single_threaded():
-        pool = ThreadPoolExecutor(count, "birra")
-        try:
-            yield pool
-        finally:
-            pool.shutdown(cancel_futures=True)
-
-
-def _in_order(pool: Executor, work: Callable[[_T], _R], items: Iterable[_T], ahead: int) -> Iterator[_R]:
-    """Like `pool.map`, but with a bounded number of results waiting."""
-    pending: deque[Future[_R]] = deque()
-    for item in items:
-        pending.append(pool.submit(work, item))
-        if len(pending) > ahead:
-            yield pending.popleft().result()
-    while pending:
-        yield pending.popleft().result()

@@ -62,9 +62,13 @@ _CURE = "Try with NUMBA_CPU_NAME=generic in the environment, and please report t
 
 def trusted(settings: Settings, state: StateVector) -> Settings:
     """The settings, with the reference engine if the tuned one computes wrongly here; refused if both do."""
-    if settings.wants_tuned_path and _is_sound("tuned") and (is_clear(state) or _is_sound("hazy")):
+
+    def is_sound(engine: str) -> bool:
+        return _is_sound(engine) and (is_clear(state) or _is_sound(f"hazy-{engine}"))
+
+    if settings.wants_tuned_path and is_sound("tuned"):
         return settings
-    if not _is_sound("reference"):
+    if not is_sound("reference"):
         raise _miscompiled()
     if settings.wants_tuned_path:
         _log.warning(
@@ -116,10 +120,10 @@ def _cross_sections_agree() -> bool:
 
 
 def _retrievals_agree(code: str) -> bool:
-    """`code` is an engine, or "hazy" for the tuned one with the light path, which the reference has too."""
+    """`code` is an engine, after "hazy-" if it is to fit the light path."""
     band = _made_up_band()
-    engine = "reference" if code == "reference" else "tuned"
-    optional = [Shift()] if code == "tuned" else [u for u in OPTIONAL if type(u) in ROLES]
+    hazy, engine = code.startswith("hazy"), code.removeprefix("hazy-")
+    optional = [u for u in OPTIONAL if type(u) in ROLES] if hazy else [Shift()]
     unknowns = BandUnknowns(band.absorbers, optional=optional)
     _ = band.tables  # Far too slow to interpret; `_cross_sections_agree` vouches for them.
 

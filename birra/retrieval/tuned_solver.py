@@ -14,8 +14,8 @@ from birra.retrieval.groups import Groups
 from birra.retrieval.problem import BandProblem, Problem
 from birra.varpro import batched
 
-# In the averaging kernel, the logarithm of a sounding's albedo may be this far from its leader's.
-_ALIKE_ALBEDO = 0.4
+# How far the logarithms of albedo and surface pressure may be from the leader's, in the averaging kernel.
+_ALIKE_ALBEDO, _ALIKE_PRESSURE = 0.4, 0.01
 
 
 class Data(NamedTuple):
@@ -107,7 +107,8 @@ class TunedSolver:
         _gain(rows, np.ascontiguousarray(mixture), problem.reductions, series.data, gain)
         # With the light path, dR / d tau depends a little on the albedo.
         albedo = np.log(problem.reductions.beta[rows, 0]) / _ALIKE_ALBEDO * problem.unknowns.has_light_path
-        traits = np.column_stack([origins / (alike.RADII * series.linear_radius), albedo])
+        pressure = np.log(problem.paths.layers.surface_pressure_pa[rows]) / _ALIKE_PRESSURE
+        traits = np.column_stack([origins / (alike.RADII * series.linear_radius), albedo, pressure])
         leader = alike.leaders(problem, rows, self._fit, traits)
         leading, team = np.unique(leader, return_inverse=True)
         members = np.full((len(series.data.powers), round_up(len(leading), LANES)), -1)

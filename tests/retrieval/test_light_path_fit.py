@@ -81,7 +81,7 @@ def test_a_range_of_the_band_ratio_that_the_user_gave_still_drops_haze(hazy):
     ids=str,
 )
 def test_each_limit_sets_its_own_bit(hazy, limit, bit):
-    assert (birra.retrieve(hazy, quality=limit).xco2_qf_bitflag == bit).all()
+    assert (birra.retrieve(hazy, quality=limit, screening={"prescreen": False}).xco2_qf_bitflag == bit).all()
 
 
 def test_systematic_residuals_inflate_the_noise(copy):

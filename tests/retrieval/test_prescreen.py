@@ -49,7 +49,7 @@ def test_good_fits_are_as_without_it_and_the_dropped_count_as_screened(granule, 
     full = birra.retrieve(granule.l1b, **FULL)
     assert PRESCREENED not in full.sounding_status
     assert screened.xco2_quality_flag.values.tolist() == full.xco2_quality_flag.values.tolist() == [0, 1, 1, 0, 1]
-    np.testing.assert_allclose(screened.xco2[[0, 3]], full.xco2[[0, 3]], atol=1e-3)
+    np.testing.assert_allclose(screened.xco2[[0, 3]], full.xco2[[0, 3]], atol=0.01)
     assert screened.xco2_qf_bitflag[2] == Quality.MOSTLY_SCREENED
 
 

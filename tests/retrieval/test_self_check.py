@@ -6,7 +6,7 @@ from support import read
 import birra
 from birra._support import cache, jit
 from birra.atmosphere import layers
-from birra.forward.tuned import hazy_kernels, kernels
+from birra.forward.tuned import clear_kernels, hazy_kernels, slab_weights
 from birra.retrieval import clear_series, hazy_series, self_check, spectra
 from birra.spectroscopy import voigt
 
@@ -36,8 +36,8 @@ def miscompile(clean, monkeypatch):
 @pytest.mark.parametrize(
     "fault",
     [
-        (kernels, "expand", lambda arguments: arguments[-1][:, ::2], 1.01),
-        (kernels, "respond", lambda arguments: arguments[-1][:1], 1.01),
+        (clear_kernels, "expand", lambda arguments: arguments[-1][:, ::2], 1.01),
+        (clear_kernels, "respond", lambda arguments: arguments[-1][:1], 1.03),
         (clear_series, "_reduce_series", lambda arguments: arguments[-1].information, 1.02),
     ],
     ids=lambda fault: fault[1],
@@ -57,7 +57,8 @@ def test_a_wrong_vector_kernel_gives_way_to_the_reference_path(granule, miscompi
     "fault",
     [
         (hazy_kernels, "expand", lambda arguments: arguments[-1][:, ::2], 1.01),
-        (hazy_kernels, "respond", lambda arguments: arguments[-1], 1.03),
+        (hazy_kernels, "respond", lambda arguments: arguments[-1], 1.1),
+        (slab_weights, "_weigh", lambda arguments: arguments[-1], 1.01),
         (hazy_series, "_reduce", lambda arguments: arguments[-1].information, 1.05),
     ],
     ids=lambda fault: fault[1],
@@ -93,4 +94,4 @@ def test_sound_code_is_checked_only_once(granule, miscompile, monkeypatch):
     for _ in range(2):
         self_check._verdict.cache_clear()  # As in a new process.
         birra.retrieve(granule.l1b, frames="0:1")
-    assert checks == ["tuned", "hazy"]
+    assert checks == ["tuned", "hazy-tuned"]
