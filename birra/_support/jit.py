@@ -13,7 +13,6 @@ from contextvars import ContextVar
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
-import llvmlite.binding
 import numba
 import numpy as np
 from numba.core import serialize
@@ -112,12 +111,7 @@ class _MachineCode:
 
     def save_overload(self, signature: object, result: Any) -> None:
         if not result.library.has_dynamic_globals:
-            (name, kind, (machine_code, _)), *rest = result._reduce()
-            # numba keeps the bitcode too, for inlining, and parses it at every load. No kernel is inlined into another,
-            # so it need only name the entry point.
-            entry_point = f'@"{result.fndesc.llvm_cpython_wrapper_name}" = global i8 0'
-            library = name, kind, (machine_code, llvmlite.binding.parse_assembly(entry_point).as_bitcode())
-            cache.store(self._entry(signature), serialize.dumps((library, *rest)))
+            cache.store(self._entry(signature), serialize.dumps(result._reduce()))
 
     def flush(self) -> None:
         """Entries are named by content, so none goes stale."""

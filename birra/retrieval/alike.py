@@ -4,7 +4,7 @@ A fit's averaging kernel is a sum over its soundings of gain . ILS(dR / d tau), 
 light path, followers also start from their leader's transmittances. Teams never reach beyond a frame and a fit, so no
 result depends on which others are retrieved.
 
-A team cannot share its Jacobians: with the light path, that moves XCO2 by up to 0.5 ppm.
+A team cannot share its whole Jacobian: with the light path, that moves XCO2 by up to 0.5 ppm.
 """
 
 import numpy as np

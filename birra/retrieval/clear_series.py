@@ -13,7 +13,7 @@ from birra.forward.tuned.convolution import Gains
 from birra.forward.tuned.kernels import ROWS, four_products, four_zeros, store_four
 from birra.forward.tuned.series import Series, linear_radius, term_weights, within_range
 from birra.retrieval.problem import BandProblem
-from birra.retrieval.tuned_solver import Data, reflectivity, weigh_basis
+from birra.retrieval.weighting import Data, reflectivity, weigh_basis
 from birra.varpro.batched import Reductions, dots, reduce_data, reduce_slopes
 
 

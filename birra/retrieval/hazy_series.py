@@ -15,7 +15,7 @@ from birra.forward.tuned.hazy import NO_TERM, HazyBand, Sight
 from birra.forward.tuned.hazy_kernels import Term
 from birra.retrieval import alike
 from birra.retrieval.problem import BandProblem
-from birra.retrieval.tuned_solver import Data, reflectivity, weigh_basis
+from birra.retrieval.weighting import Data, reflectivity, weigh_basis
 from birra.varpro.batched import Reductions, reduce_data, reduce_slopes
 
 

@@ -37,10 +37,8 @@ class Scouts:
         problem, fits, members, prior = self._problem, self._fits, self._members, self._problem.state.prior
         active = fits.count(members & wanted) > 0
         solver.evaluate(self._rows[active], self._alpha[active])
-        joint, noise = (
-            _lent(problem, self._rows, self._loans),
-            fits.mean(problem.noise_variance(inflated=False), members),
-        )
+        joint = _lent(problem, self._rows, self._loans)
+        noise = fits.mean(problem.noise_variance(inflated=False), members)
         trial = joint.with_prior(prior, self._alpha, fits.mean(problem.noise_variance(), members)).step()
         chi2 = (self._unseen + joint.moved(trial).cost) / noise / problem.freedom(fits, members)
         factor = inflation(chi2, fits.count(members))
@@ -80,6 +78,7 @@ def _pooled(band: BandProblem, scouts: Ints, fits: Groups, members: Bools) -> tu
     """What turns each scout's weighted residuals into the members' mean, and how many scouts that mean is worth."""
     wavelength, reduced, footprint = band.band.channel.wavelength_um, band.reductions, band.geometry.footprint
     size, weight, albedo = wavelength.shape[1], band.spectra.weight, reduced.beta[:, 0].astype(np.float32)
+    # The factor keeps the last sample's upper neighbour inside the window.
     places = np.stack([np.interp(wavelength, own, np.arange(size) * (1 - 1e-6)) for own in wavelength], axis=1)
     sums = np.zeros((2, len(fits), weight.shape[1]), np.float32)
     given = _Residuals(reduced.projected, weight, albedo, footprint, places.astype(np.float32))

@@ -1,34 +1,21 @@
 """The tuned path: series about each spectrum's own centre, reduced in compiled code and solved as a block."""
 
 from collections.abc import Sequence
-from typing import NamedTuple, Protocol, Self
+from typing import Protocol
 
 import numpy as np
 
 from birra._support.arrays import Bools, Floats, Ints, round_up
-from birra._support.jit import Index, inlined, kernel
-from birra._support.simd import LANES, Vector, fma, load, splat, store
+from birra._support.simd import LANES
 from birra.forward.tuned.convolution import Gains
 from birra.retrieval import alike
 from birra.retrieval.groups import Groups
 from birra.retrieval.problem import BandProblem, Problem
+from birra.retrieval.weighting import Data, fill_gain
 from birra.varpro import batched
 
 # How far the logarithms of albedo and surface pressure may be from the leader's, in the averaging kernel.
 _ALIKE_ALBEDO, _ALIKE_PRESSURE = 0.4, 0.01
-
-
-class Data(NamedTuple):
-    """One band of a block. Rows of m padded samples are what the kernels step through, 16 at a time."""
-
-    measured: Floats  # (sounding, m)
-    weight: Floats  # (sounding, m)
-    footprints: Ints  # (sounding)
-    powers: Floats  # (footprint, power, m), of the reflectivity polynomial
-
-    @classmethod
-    def of(cls, band: BandProblem, powers: Floats) -> Self:
-        return cls(band.spectra.measured, band.spectra.weight, band.geometry.footprint, powers)
 
 
 class BandSeries(Protocol):
@@ -104,7 +91,7 @@ class TunedSolver:
         problem, series = self._problem.bands[band], self._bands[band].series
         origins, footprints = self._bands[band].origins[rows], problem.geometry.footprint[rows]
         gain = self._problem.scratch.get("gain", len(rows), series.data.weight.shape[1])
-        _gain(rows, np.ascontiguousarray(mixture), problem.reductions, series.data, gain)
+        fill_gain(rows, np.ascontiguousarray(mixture), problem.reductions, series.data, gain)
         # With the light path, dR / d tau depends a little on the albedo.
         albedo = np.log(problem.reductions.beta[rows, 0]) / _ALIKE_ALBEDO * problem.unknowns.has_light_path
         pressure = np.log(problem.paths.layers.surface_pressure_pa[rows]) / _ALIKE_PRESSURE
@@ -115,37 +102,12 @@ class TunedSolver:
         members[footprints, team] = np.arange(len(rows))
         result = np.zeros((len(rows), problem.paths.layers.dry_column.shape[1]))
         result[leading] = series.response(rows[leading], origins[leading], Gains(gain, members))
-        return result
+        return _anchored(result, problem, rows, mixture)
 
 
-@inlined
-def weigh_basis(data: Data, s: Index, k: Index, ground: Vector, zero_level: Vector, basis: Floats) -> None:
-    """Sixteen samples of the weighted basis (n, m), from the spectrum over a white ground."""
-    (_, degrees, m), weight = data.powers.shape, load(data.weight, s * data.weight.shape[1] + k)
-    powers = data.footprints[s] * degrees * m + k
-    store(basis, k, weight * fma(ground, load(data.powers, powers), zero_level))
-    for j in range(1, degrees):
-        store(basis, j * m + k, weight * ground * load(data.powers, powers + j * m))
-    if len(basis) > degrees:  # The baseline.
-        store(basis, degrees * m + k, weight)
-
-
-@inlined
-def reflectivity(data: Data, reduced: batched.Reductions, s: Index, k: Index) -> Vector:
-    """At sixteen samples."""
-    (_, degrees, m), value = data.powers.shape, splat(0.0)
-    for j in range(degrees):
-        value = fma(splat(reduced.beta[s, j]), load(data.powers, (data.footprints[s] * degrees + j) * m + k), value)
-    return value
-
-
-@kernel
-def _gain(rows: Ints, mixture: Floats, reduced: batched.Reductions, data: Data, out: Floats) -> None:
-    """The change of the parameter per unit of each sample, times the reflectivity there."""
-    p, m = mixture.shape[1], data.weight.shape[1]
-    for index, s in enumerate(rows):
-        for k in range(0, m, LANES):
-            gain = splat(0.0)
-            for j in range(p):
-                gain = fma(splat(mixture[index, j]), load(reduced.projected, (s * (1 + p) + 1 + j) * m + k), gain)
-            store(out, index * m + k, gain * reflectivity(data, reduced, s, k) * load(data.weight, s * m + k))
+def _anchored(response: Floats, band: BandProblem, rows: Ints, mixture: Floats) -> Floats:
+    """The Jacobians give the response to a scaled prior exactly. What the shortcuts miss of it is spread evenly."""
+    layers = band.paths.layers
+    dry, gas = layers.dry_column[rows], layers.columns[band.band.absorbers[0].name][rows]
+    missed = np.einsum("sj,sj->s", mixture, band.reductions.information[rows, 0]) - (response * gas / dry).sum(axis=1)
+    return np.asarray(response + dry * (missed / gas.sum(axis=1))[:, None])

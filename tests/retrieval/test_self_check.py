@@ -1,13 +1,15 @@
 """What happens when freshly compiled code disagrees with numpy."""
 
+import os
+
 import pytest
-from support import read
+from support import read, slow
 
 import birra
 from birra._support import cache, jit
 from birra.atmosphere import layers
 from birra.forward.tuned import clear_kernels, hazy_kernels, slab_weights
-from birra.retrieval import clear_series, hazy_series, self_check, spectra
+from birra.retrieval import clear_series, departures, hazy_series, problem, self_check, spectra
 from birra.spectroscopy import voigt
 
 
@@ -25,11 +27,11 @@ def miscompile(clean, monkeypatch):
 
         monkeypatch.setattr(module, name, spoiled)
 
-    monkeypatch.setattr(self_check, "machine_key", lambda: "untried")
+    monkeypatch.setattr(self_check, "machine_key", lambda: f"untried{os.getpid()}")  # Tests share the cache.
     self_check._verdict.cache_clear()
     yield spoil
     self_check._verdict.cache_clear()
-    for entry in cache.cache_dir().glob("compiled/*-untried"):
+    for entry in cache.cache_dir().glob(f"compiled/*-untried{os.getpid()}"):
         entry.unlink()
 
 
@@ -77,6 +79,8 @@ def test_a_wrong_kernel_of_the_light_path_matters_only_to_fits_that_have_one(gra
         (voigt, "_add_wings", lambda arguments: arguments[0], 1.0001),
         (voigt, "_add_mixing_wings", lambda arguments: arguments[0], 1.0001),
         (layers, "_layer_means", lambda arguments: arguments[-1][0], 1.01),
+        slow((departures, "_eliminate", lambda arguments: arguments[-1].matrix, 1.1), id="_eliminate"),
+        slow((problem, "_add_band", lambda arguments: arguments[-1].matrix, 1.02), id="_add_band"),
         (spectra, "_sums", lambda arguments: arguments[-1][1:], 1.02),
     ],
     ids=lambda fault: fault[1],

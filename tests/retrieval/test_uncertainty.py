@@ -81,4 +81,4 @@ def test_profiles_follow_the_conventions_of_the_lite_files(clean):
     weighted = clean.pressure_weight * clean.co2_profile_apriori
     np.testing.assert_allclose(weighted.sum("levels"), clean.xco2_apriori, atol=1e-3)
     # A scaling retrieval finds a scaled prior exactly.
-    np.testing.assert_allclose((weighted * clean.xco2_averaging_kernel).sum("levels"), clean.xco2_apriori, rtol=5e-3)
+    np.testing.assert_allclose((weighted * clean.xco2_averaging_kernel).sum("levels"), clean.xco2_apriori, rtol=1e-3)

@@ -48,9 +48,8 @@ def _optical_depths(
         for point in range(start, stop):
             at, source = depth + LANES * point, LANES * (point * components.shape[1] + component)
             sums = load_four(work.depths, at, size) if adds else four_zeros()
-            store_four(
-                work.depths, at, size, four_products(sums, depths.coefficients, own, width, components, source, rank)
-            )
+            sums = four_products(sums, depths.coefficients, own, width, components, source, rank)
+            store_four(work.depths, at, size, sums)
     return start, stop
 
 

@@ -1,7 +1,7 @@
 """The tuned model with the light path and its companions: each spectrum as a series of first order.
 
-The spectrum itself is the reference's. Its derivatives take a shortcut, as an error of a percent in them moves the
-result by about a percent of its noise: there the light that never reached the ground takes the slope of the albedo.
+The spectrum itself is the reference's. Its derivatives take two shortcuts: the light that never reached the ground
+takes the slope of the albedo, and a follower's have its leader's optical depths, scaled to its own amounts of gas.
 """
 
 import functools
@@ -16,9 +16,9 @@ from birra.forward.paths import Paths
 from birra.forward.state import BandUnknowns
 from birra.forward.tuned import hazy_kernels, kernels, low_rank
 from birra.forward.tuned.convolution import Gains
+from birra.forward.tuned.hazy_depths import Air, HazyDepths
 from birra.forward.tuned.hazy_kernels import Term
-from birra.forward.tuned.optics import Job, Optics
-from birra.forward.tuned.slab_weights import KINDS, Changes, slab_weights
+from birra.forward.tuned.optics import Optics
 from birra.forward.tuned.transmittances import TRANSMITTANCES
 from birra.forward.unknowns.gas_scale import GasScale
 from birra.forward.unknowns.ils_width import IlsWidth
@@ -47,17 +47,8 @@ ROLES: dict[type[Nonlinear], tuple[int, float]] = {
     Lengthening: (Term.LENGTHENING, 0.04),
 }
 _FIRST_GAS_RADIUS = 0.008
-# RMS optical depth that the components may leave out, as in `clear`; this fit is five times as sensitive.
-_DEPTH_TOLERANCES, _KERNEL_TOLERANCES = (2e-6, 1e-5), (1e-3, 1e-3)
-# The same of a follower's difference from its leader. These errors cancel about the middle of a team.
-_DIFFERENCE_TOLERANCES = (6e-6, 3e-5)
-# The same of the derivatives per kelvin and in ln p.
-_KELVIN_TOLERANCE, _BROADENING_TOLERANCE = 1e-5, 5e-4
-# Above a level they may leave out this many times more of each kind, as little of the light is scattered.
-_ABOVE_SLACK = (10, 100, 100)
-_SMALLEST_SCALE = 0.1
-_AT_ONCE = 64  # soundings
-_DARKEST = 1e-3  # The shortcut divides by the albedo.
+_AT_ONCE = 64  # soundings, whose terms fit into the cache
+_DARKEST, _SMALLEST_SCALE = 1e-3, 0.1  # The derivatives divide by the albedo, and by the first gas's scale.
 
 
 class Sight(NamedTuple):
@@ -77,7 +68,7 @@ class HazyBand:
         self.terms = np.array([_term(unknown, absorbers) for unknown in unknowns.nonlinear])  # of each parameter
         self.radius = np.array([_FIRST_GAS_RADIUS, *(ROLES[type(u)][1] for u in unknowns.nonlinear[1:])])
         self._count = Term.GASES + len(absorbers)
-        self._components = list(zip(low_rank.components_above(optics.band), optics.components, strict=True))
+        self._depths = HazyDepths(optics)
         self._spread2_cm2 = (optics.band.channel.spread * optics.band.channel.centre_cm1) ** 2
 
     def by_term(self, alpha: Floats) -> Floats:
@@ -98,15 +89,10 @@ class HazyBand:
         order = np.lexsort((leaders != places, leaders))
         rows, values, leaders = rows[order], self.by_term(alpha[order]), np.searchsorted(leaders[order], leaders[order])
         first = np.flatnonzero(leaders == places)
-        depths = optics.depths(self._jobs(sight.paths, rows[first], values[first], KINDS, _DEPTH_TOLERANCES), 1)
-        differences = depths  # Any will do where nobody follows.
-        if len(first) < len(rows):
-            differences = optics.depths(self._scaled_jobs(sight.paths, rows, values), 1, less=leaders)
-        teams = hazy_kernels.Teams(
-            edges=np.append(first, len(rows)),
-            leaders=depths,
-            differences=differences,
-        )
+        differences = depths = self._depths.of_leaders(Air(sight.paths, rows[first], values[first]))
+        if len(first) < len(rows):  # Else they are never read.
+            differences = self._depths.differences(Air(sight.paths, rows, values), leaders)
+        teams = hazy_kernels.Teams(np.append(first, len(rows)), depths, differences)
         scene, haze = self._scene(sight, rows, values, leaders), self._haze(sight, rows, values, albedo[order], leaders)
         work = self._work()
         for some in np.split(np.arange(len(first)), np.flatnonzero(np.diff(first // _AT_ONCE)) + 1):
@@ -118,45 +104,11 @@ class HazyBand:
     def response(self, sight: Sight, rows: Ints, alpha: Floats, albedo: Floats, gains: Gains) -> Floats:
         """As `ClearBand.response`, for each slab: (row, slab, table row)."""
         optics, values, own = self.optics, self.by_term(alpha), np.arange(len(rows))
-        depths = optics.depths(self._jobs(sight.paths, rows, values, 1, _KERNEL_TOLERANCES), kernels.KERNEL_STRIDE)
+        depths = self._depths.for_averaging_kernel(Air(sight.paths, rows, values))
         scene, haze = self._scene(sight, rows, values, own), self._haze(sight, rows, values, albedo, own)
         out = np.empty((len(rows) * SLABS, low_rank.LAYER_COMPONENTS), np.float32)
         hazy_kernels.respond(scene, depths, haze, self._work(), gains, optics.layer_spectra, out)
         return np.asarray(-out @ optics.layer_components.projection.T).reshape(len(rows), SLABS, -1)
-
-    def _weights(self, paths: Paths, gas: int, rows: Ints, values: Floats, kinds: int, scaled: bool = False) -> Floats:
-        single, factors = values.T.astype(np.float32, order="C"), np.ones((len(rows), SLABS), np.float32)
-        if self.optics.band.absorbers[gas] is H2O:
-            factors[:, -1] += single[Term.LOW_WATER]
-        if scaled:
-            factors *= single[Term.GASES + gas, :, None]
-        changes = Changes(single[Term.TEMPERATURE], single[Term.BROADENING], single[Term.GASES + gas], factors)
-        return slab_weights(paths, gas, rows, changes, kinds, self.optics.scratch)
-
-    def _jobs(self, paths: Paths, rows: Ints, values: Floats, kinds: int, of_gases: tuple[float, float]) -> list[Job]:
-        """For the optical depths that `transmittances` lists, with or without their derivatives."""
-        gases, jobs = len(self._components), []
-        for gas, (upper, whole) in enumerate(self._components):
-            weights = self._weights(paths, gas, rows, values, kinds)
-            tolerances = of_gases[gas > 0], _KELVIN_TOLERANCE, _BROADENING_TOLERANCE
-            firsts = SLABS * gas, SLABS * gases, SLABS * (gases + 1)
-            for kind in range(kinds):
-                depths, allowed = range(firsts[kind], firsts[kind] + len(LEVELS)), _ABOVE_SLACK[kind] * tolerances[kind]
-                jobs.append(Job(upper, depths, weights[kind], [allowed] * len(LEVELS)))
-            jobs.append(Job(whole, [first + len(LEVELS) for first in firsts], weights[-1], tolerances))
-        return jobs
-
-    def _scaled_jobs(self, paths: Paths, rows: Ints, values: Floats) -> list[Job]:
-        """For the sums over the gases, as `transmittances.follow` wants them."""
-        jobs = []
-        for gas, (upper, whole) in enumerate(self._components):
-            weights, tolerance = (
-                self._weights(paths, gas, rows, values, 1, scaled=True),
-                _DIFFERENCE_TOLERANCES[gas > 0],
-            )
-            jobs.append(Job(upper, range(len(LEVELS)), weights[0], [_ABOVE_SLACK[0] * tolerance] * len(LEVELS)))
-            jobs.append(Job(whole, [len(LEVELS)], weights[1, :, :1], [tolerance]))
-        return jobs
 
     def _scene(self, sight: Sight, rows: Ints, values: Floats, leaders: Ints) -> kernels.Scene:
         scene = self.optics.scene(sight.geometry, rows, values[:, Term.GASES : -1], values[:, Term.SHIFT], leaders)
@@ -172,11 +124,8 @@ class HazyBand:
         kelvin = np.einsum("sl,sl->s", slants[0], layers.temperature_k[rows]) / columns[:, 0]
         air = np.column_stack([kelvin, np.log(layers.pressure_pa[rows, -1])])
         water = absorbers.index(H2O) if H2O in absorbers else 0
-        aerosol, lengthening, weights = (
-            scattering.aerosol[rows],
-            values[:, Term.LENGTHENING + levels],
-            scattering.lengthening[rows],
-        )
+        aerosol, weights = scattering.aerosol[rows], scattering.lengthening[rows]
+        lengthening = values[:, Term.LENGTHENING + levels]
         reflection = values[:, Term.REFLECTION + levels] * aerosol[:, None] + scattering.rayleigh[rows]
         # P E^k has the depth above its level 1 - k times, and the whole depth k times.
         shares = lengthening[:, :, None] * weights[:, None]
@@ -197,7 +146,7 @@ class HazyBand:
         )
 
     def _work(self) -> kernels.Work:
-        depths, light = SLABS * (len(self._components) + 2), self._count + 2 * TRANSMITTANCES
+        depths, light = SLABS * (len(self.optics.band.absorbers) + 2), self._count + 2 * TRANSMITTANCES
         batches = self.optics.band.channel.footprints * -(-self._count // 16)
         return self.optics.work((depths, kernels.CHUNK_POINTS), (light, kernels.CHUNK_POINTS), batches)
 

@@ -18,11 +18,11 @@ from birra.forward.tuned.roles import Roles
 # How far the series is used from its centre. Gas radii are relative, as tau^k exp(-alpha tau) scales with alpha^-k;
 # water lines are few and mostly thin, so their error matters less.
 _FIRST_RADIUS, _OTHER_RADIUS, _SMALLEST_SCALE = 0.05, 0.2, 0.2
-_ROUGH_RADII = 0.15, 0.35
+_ROUGH_RADII = 0.15, 0.35  # the first two, for a rough series
 _SHIFT_RADIUS_CM1 = 0.01
 # Temperature has only its first-order term, so nothing may move far while it is fitted.
 _TEMPERATURE_RADIUS_K, _TEMPERATURE_TIGHTENING = 0.2, 0.05
-_LINEAR_FIRST, _LINEAR_OTHER, _LINEAR_SHIFT_CM1, _LINEAR_K = 0.003, 0.015, 0.001, 0.05
+_LINEAR_FIRST, _LINEAR_OTHER, _LINEAR_SHIFT_CM1, _LINEAR_K = 0.002, 0.015, 0.001, 0.05
 
 
 class Series(NamedTuple):
@@ -41,7 +41,7 @@ class Series(NamedTuple):
     def of(cls, roles: Roles, order: int = 2, rough: bool = False) -> Self:
         """All terms of the gases and shift to `order` (2 at most), and temperature's first.
 
-        A `rough` series, good to about 0.001 in each scale, has the shift to first order only.
+        A `rough` series, for fits that only screen and start others, has the shift to first order only.
         """
         depth_of = {column: depth for depth, column in enumerate([*roles.gases, roles.temperature])}
         mixed = roles.gases if roles.shift is None else [*roles.gases, roles.shift]
@@ -83,7 +83,7 @@ def within_range(roles: Roles, alpha: Floats, centre: Floats, rough: bool) -> Bo
 
 
 def linear_radius(roles: Roles) -> Floats:
-    """How far each parameter may go with the first order alone. It costs about 0.002 ppm."""
+    """How far each parameter may go with the first order alone. The larger the residuals, the more that costs."""
     radius = np.full(roles.size, _LINEAR_SHIFT_CM1)
     radius[roles.gases] = [_LINEAR_FIRST] + [_LINEAR_OTHER] * (len(roles.gases) - 1)
     if roles.temperature is not None:

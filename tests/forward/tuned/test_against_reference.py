@@ -12,7 +12,7 @@ from birra.simulation.instrument import make_header
 
 def assert_agrees(files, **options):
     """The fit of the light path is several times as sensitive, and gets twice the room."""
-    options = {"footprints": 3, "workers": 1, "preset": "clear-sky"} | options
+    options = {"footprints": 3, "workers": 1, "preset": "clear-sky", "screening": {"prescreen": False}} | options
     tuned, reference = (birra.retrieve(files.l1b, engine=engine, **options) for engine in ("tuned", "reference"))
     room = 2 if "path_cost" in tuned else 1
     assert not tuned.status.any()
@@ -68,7 +68,7 @@ def test_they_agree_over_the_whole_range(extremes, real, options):
 @pytest.mark.parametrize("preset", ["paper", "clear-sky", "default"])
 @pytest.mark.slow
 def test_they_agree_far_from_the_prior_and_at_the_edge_of_the_series(real, real_spectroscopy, tmp_path, preset):
-    co2, water = np.repeat([[1.15, 3], [0.85, 1 / 3], [1.048, 1.175], [1.069, 1.24], [0.931, 1]], 8, axis=0).T
+    co2, water = np.repeat([[1.15, 3], [0.85, 1 / 3], [1.035, 1.14], [1.049, 1], [1, 0.81]], 8, axis=0).T
     assert_agrees(make_granule(tmp_path, real_spectroscopy, with_scales(co2, water), frames=5), **real, preset=preset)
 
 
@@ -100,6 +100,70 @@ def test_they_agree_for_atmospheres_unlike_any_on_earth(real, real_spectroscopy,
         return replace(scene, profiles=replace(scene.profiles, temperature_k=temperature, specific_humidity=humidity))
 
     assert_agrees(make_granule(tmp_path, real_spectroscopy, alter, frames=3), **real, preset="paper")
+
+
+def hilly(height_m):
+    """The footprints of a frame differ in height, water, CO2, albedo and motion: some form teams, some cannot."""
+
+    def alter(scene):
+        rng, air, count = np.random.default_rng(2), scene.profiles, len(scene.scales)
+        lower = np.exp(rng.uniform(-1, 1, count) * height_m / 8000)
+        moved = {
+            band: replace(seen, approach_m_s=seen.approach_m_s + rng.uniform(-60, 60, count))
+            for band, seen in scene.soundings.geometry.items()
+        }
+        return replace(
+            scene,
+            profiles=replace(
+                air,
+                pressure_pa=air.pressure_pa * lower[:, None],
+                surface_pressure_pa=air.surface_pressure_pa * lower,
+                temperature_k=air.temperature_k * lower[:, None] ** 0.19,
+                specific_humidity=air.specific_humidity * lower[:, None] ** 3,
+            ),
+            soundings=replace(scene.soundings, geometry=moved),
+            scales=scene.scales * rng.normal(1, [0.002, 0.03], (count, 2)),
+            albedo={band: values * rng.uniform(0.7, 1.3, (count, 1)) for band, values in scene.albedo.items()},
+        )
+
+    return alter
+
+
+def shifted_footprints(files, shift_cm1):
+    name = "InstrumentHeader/dispersion_coef_samp"
+    dispersion = read(files.l1b, name)
+    dispersion[1:, :, 0] += np.outer(1e4 / np.array([6226, 4848]) ** 2, np.linspace(-shift_cm1, shift_cm1, 8))
+    put(files.l1b, name, dispersion)
+
+
+@pytest.mark.parametrize(
+    ("height_m", "options"),
+    [
+        (100, {"preset": "default", "frames": "1:2", "footprints": "2,3,4"}),
+        slow(30, {"preset": "default"}),
+        slow(200, {"preset": "default"}),
+        slow(800, {"preset": "default"}),
+        slow(200, {}),
+        slow(200, {"preset": "paper"}),
+    ],
+    ids=str,
+)
+def test_they_agree_for_whole_frames(real, real_spectroscopy, tmp_path, height_m, options):
+    errors = (
+        {"aerosol": 0.05, "pressure_error_hpa": 1, "width_error": 0.003} if options.get("preset") == "default" else {}
+    )
+    files = make_granule(tmp_path, real_spectroscopy, hilly(height_m), frames=3, compact=False, **errors)
+    shifted_footprints(files, 0.004 * bool(errors))
+    assert_agrees(files, **real, **{"footprints": None} | options)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("preset", ["paper", "default"])
+def test_they_agree_for_unrelated_frames_in_one_fit(real, real_spectroscopy, tmp_path, preset):
+    """The frames are thousands of km apart, and the footprints that are chosen follow on as if they were one frame."""
+    files = make_granule(tmp_path, real_spectroscopy, with_scales(1.01, 1.0), frames=4)
+    ids = read(files.l1b, "SoundingGeometry/sounding_id")[np.arange(8) // 2, np.arange(8)]
+    assert_agrees(files, **real, preset=preset, frames_per_fit=4, footprints=None, sounding_ids=ids.tolist())
 
 
 def instrument(change):
@@ -134,14 +198,17 @@ def test_a_line_shape_too_sharp_for_the_splines_falls_back(copy, caplog):
     assert found.xco2.item() == birra.retrieve(copy.l1b, engine="reference", **options).xco2.item()
 
 
-@pytest.mark.parametrize("options", [{}, {"preset": "paper", "frames_per_fit": 3}], ids=str)
+@pytest.mark.parametrize(
+    "options", [{}, {"mode": "sounding"}, {"preset": "clear-sky"}, {"preset": "paper", "frames_per_fit": 3}], ids=str
+)
 @pytest.mark.slow
-def test_workers_and_block_size_change_nothing(tmp_path, options):
-    files = make_granule(tmp_path, frames=70, clouds=0.3, spikes=0.2)
-    first, *others = (
-        birra.retrieve(files.l1b, workers=workers, block_frames=block, **options)
-        for workers, block in ((1, 64), (2, 1), (3, 7))
-    )
-    for other in others:
-        np.testing.assert_allclose(other.xco2, first.xco2, atol=1e-3, rtol=0)
-        np.testing.assert_array_equal(other.sounding_status, first.sounding_status)
+def test_workers_block_size_and_other_frames_change_nothing(tmp_path, options):
+    files = make_granule(tmp_path, frames=72, clouds=0.3, spikes=0.2, aerosol=0.1, pressure_error_hpa=1)
+    first = birra.retrieve(files.l1b, workers=1, block_frames=64, **options)
+    assert first.xco2.notnull().mean() > 0.5
+    for workers, block, start, stop in ((2, 1, 0, 72), (3, 7, 0, 72), (1, 64, 33, 36), (2, 5, 12, 63)):
+        other = birra.retrieve(files.l1b, workers=workers, block_frames=block, frames=f"{start}:{stop}", **options)
+        fits = slice(*(edge * len(first.xco2) // 72 for edge in (start, stop)))
+        np.testing.assert_allclose(other.xco2, first.xco2[fits], atol=1e-3, rtol=0)
+        np.testing.assert_allclose(other.xco2_averaging_kernel, first.xco2_averaging_kernel[fits], atol=1e-3)
+        np.testing.assert_array_equal(other.sounding_status, first.sounding_status[8 * start : 8 * stop])

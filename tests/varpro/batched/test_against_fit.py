@@ -128,3 +128,11 @@ def test_both_find_the_same_betas(seed):
     expected = fit(datasets, START)
     for reduced, beta in zip(reductions(datasets, expected.alpha, False), expected.betas, strict=True):
         assert_allclose(reduced.beta[0], beta, atol=2e-3)
+
+
+def test_a_moved_reduction_is_nearly_that_at_the_new_place():
+    datasets, start, step = ragged(1)[:1], np.array([1.0, 6.0]), np.array([0.03, -0.02])
+    old, moved, fresh = (next(reductions(datasets, alpha, False)) for alpha in (start, start, start + step))
+    batched.move(moved, np.zeros(1, int), step[None])
+    for part in (lambda r: r.projected[0, 0], lambda r: r.beta, lambda r: r.cost, lambda r: r.gradient):
+        assert np.linalg.norm(part(moved) - part(fresh)) < 0.15 * np.linalg.norm(part(old) - part(fresh))
