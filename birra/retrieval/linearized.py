@@ -71,11 +71,8 @@ class Linearized:
         step = np.einsum("sij,sj->si", covariance, part.gradient) / noise[:, None]
         freedom = problem.freedom(Groups(np.arange(len(problem))), np.ones(len(problem), bool))[rows]
         share = residual_variance(part.moved(step).cost, freedom, problem.weighted) / noise
-        target, scale, variance = (
-            int(np.searchsorted(own, state.target_place)),
-            evidence.scale.copy(),
-            evidence.variance.copy(),
-        )
+        target = int(np.searchsorted(own, state.target_place))
+        scale, variance = evidence.scale.copy(), evidence.variance.copy()
         scale[rows] = np.where(np.isfinite(scale[rows]), shared[rows, state.target_place] + step[:, target], np.nan)
         variance[rows] = covariance[:, target, target] * share
         return replace(evidence, scale=scale, variance=variance)

@@ -16,6 +16,8 @@ from birra.varpro import batched
 
 # How far the logarithms of albedo and surface pressure may be from the leader's, in the averaging kernel.
 _ALIKE_ALBEDO, _ALIKE_PRESSURE = 0.4, 0.01
+# A stale Jacobian errs in proportion to the residuals. Beyond this share of the first gas's slope, steps are shorter.
+_LARGE_MISFIT = 0.1
 
 
 class BandSeries(Protocol):
@@ -41,9 +43,11 @@ class _Reduced:
         self._samples = band.spectra.samples.copy()
 
     def reaches(self, rows: Ints, alpha: Floats) -> Bools:
-        near = (((alpha - self.origins[rows]) / self.series.linear_radius) ** 2).sum(axis=1) <= 1
+        reductions = self._band.reductions
+        distance2 = (((alpha - self.origins[rows]) / self.series.linear_radius) ** 2).sum(axis=1)
+        misfit2 = reductions.cost[rows] / reductions.information[rows, 0, 0]  # NaN if the model had no value
         unclipped = self._samples[rows] == self._band.spectra.samples[rows]
-        return np.asarray(near & unclipped & np.isfinite(self._band.reductions.cost[rows]))
+        return np.asarray(unclipped & (distance2 * np.maximum(misfit2 / _LARGE_MISFIT**2, 1) <= 1))
 
     def evaluate(self, rows: Ints, alpha: Floats) -> None:
         reductions, samples = self._band.reductions, self._band.spectra.samples

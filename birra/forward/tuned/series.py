@@ -83,7 +83,7 @@ def within_range(roles: Roles, alpha: Floats, centre: Floats, rough: bool) -> Bo
 
 
 def linear_radius(roles: Roles) -> Floats:
-    """How far each parameter may go with the first order alone. The larger the residuals, the more that costs."""
+    """How far each parameter may go with the first order alone."""
     radius = np.full(roles.size, _LINEAR_SHIFT_CM1)
     radius[roles.gases] = [_LINEAR_FIRST] + [_LINEAR_OTHER] * (len(roles.gases) - 1)
     if roles.temperature is not None:
