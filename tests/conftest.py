@@ -78,6 +78,7 @@ class Ran(NamedTuple):
 def cli(monkeypatch, capsys, tmp_path):
     """The command, run in this process and in an empty folder. Any exception that escapes it fails the test."""
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(sys, "unraisablehook", sys.unraisablehook)  # The command sets its own.
     logger, on_sigterm = logging.getLogger("birra"), signal.getsignal(signal.SIGTERM)
 
     def run(*arguments):

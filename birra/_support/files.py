@@ -20,6 +20,8 @@ _WEB_PAGE = re.compile(
     rb"(\xef\xbb\xbf)?\s*(<(!doctype|!--|\?xml|html|head|body)|HTTP Basic: Access denied)", re.IGNORECASE
 )
 
+_unfinished: set[Path] = set()  # the temporary files that this process is writing
+
 
 def reason(error: BaseException) -> str:
     """What the system said, without the number and the repeated path."""
@@ -129,6 +131,7 @@ def atomic_write(path: Path, overwrite: bool = True) -> Iterator[Path]:
     """Yield a temporary name beside `path`; the file takes the final name only once it is complete and on disk."""
     temporary = _temporary_name(path)
     try:
+        _unfinished.add(temporary)
         path.parent.mkdir(parents=True, exist_ok=True)
         sweep(path)
         yield temporary
@@ -141,6 +144,14 @@ def atomic_write(path: Path, overwrite: bool = True) -> Iterator[Path]:
     except OSError as error:
         raise unwritable(path, error) from None
     finally:
+        with suppress(OSError):
+            temporary.unlink()
+        _unfinished.discard(temporary)
+
+
+def discard_unfinished() -> None:
+    """For a process that is about to end in the middle of an `atomic_write`."""
+    for temporary in _unfinished.copy():
         with suppress(OSError):
             temporary.unlink()
 

@@ -8,12 +8,12 @@ import multiprocessing
 import os
 import signal
 import threading
-import time
 from collections import Counter, deque
 from collections.abc import Generator, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from multiprocessing import connection, resource_tracker
 
+from birra._support.files import discard_unfinished
 from birra.batch.order import Order, Receipt, carry_out
 
 _ATTEMPTS = 2
@@ -23,25 +23,24 @@ _GRACE_S = 5.0
 def _serve(pipe: connection.Connection) -> None:
     # Ctrl-C reaches the whole process group. The job answers it with SIGTERM, on which the temporary file is removed.
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    signal.signal(signal.SIGTERM, _unwind)
+    signal.signal(signal.SIGTERM, _quit)
     threading.Thread(target=_follow_parent, daemon=True).start()
     with suppress(EOFError, OSError):
         while True:
             pipe.send(carry_out(pipe.recv()))
 
 
-def _unwind(*_: object) -> None:
-    signal.signal(signal.SIGTERM, signal.SIG_IGN)
-    raise SystemExit(1)
+def _quit(*_: object) -> None:
+    """It raises nothing: a signal may come while a finalizer runs, and Python ignores an exception there."""
+    discard_unfinished()
+    os._exit(1)
 
 
 def _follow_parent() -> None:
     """Do not outlive a job that was killed."""
     if parent := multiprocessing.parent_process():
         parent.join()
-        os.kill(os.getpid(), signal.SIGTERM)
-        time.sleep(_GRACE_S)
-        os._exit(1)
+        _quit()
 
 
 @contextmanager

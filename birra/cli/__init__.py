@@ -7,8 +7,21 @@ import gc
 import os
 import signal
 import sys
+import threading
 
 from birra._support.errors import BirraError
+
+_AFTER_FINALIZER_S = 0.05
+
+
+def _interrupt_again(ignored: "sys.UnraisableHookArgs") -> None:
+    """Python ignores a Ctrl-C that comes while a finalizer runs, as it would one that was raised here."""
+    if not issubclass(ignored.exc_type, KeyboardInterrupt):
+        sys.__unraisablehook__(ignored)
+        return
+    later = threading.Timer(_AFTER_FINALIZER_S, os.kill, (os.getpid(), signal.SIGTERM))
+    later.daemon = True
+    later.start()
 
 
 def main() -> None:
@@ -17,6 +30,7 @@ def main() -> None:
         os.environ.setdefault(variable, "1")
     # A batch system's request to stop cleans up as Ctrl-C does.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
+    sys.unraisablehook = _interrupt_again
 
     # The imports make many objects and little garbage, which the collector would search again and again.
     gc.set_threshold(100_000)
