@@ -25,7 +25,6 @@ from birra._support import cache
 
 # numba compiles a subroutine afresh for each literal that it is given, so callers wrap constants in numpy scalars.
 Index = int | np.intp
-Switch = bool | np.bool_
 
 _F = TypeVar("_F", bound=Callable[..., Any])
 

@@ -7,13 +7,12 @@ process has its own pipe, so a death costs one attempt at one granule.
 import multiprocessing
 import os
 import signal
-import threading
 from collections import Counter, deque
 from collections.abc import Generator, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from multiprocessing import connection, resource_tracker
 
-from birra._support.files import discard_unfinished
+from birra._support.processes import quit_now, quit_with_parent
 from birra.batch.order import Order, Receipt, carry_out
 
 _ATTEMPTS = 2
@@ -23,24 +22,11 @@ _GRACE_S = 5.0
 def _serve(pipe: connection.Connection) -> None:
     # Ctrl-C reaches the whole process group. The job answers it with SIGTERM, on which the temporary file is removed.
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    signal.signal(signal.SIGTERM, _quit)
-    threading.Thread(target=_follow_parent, daemon=True).start()
+    signal.signal(signal.SIGTERM, quit_now)
+    quit_with_parent()
     with suppress(EOFError, OSError):
         while True:
             pipe.send(carry_out(pipe.recv()))
-
-
-def _quit(*_: object) -> None:
-    """It raises nothing: a signal may come while a finalizer runs, and Python ignores an exception there."""
-    discard_unfinished()
-    os._exit(1)
-
-
-def _follow_parent() -> None:
-    """Do not outlive a job that was killed."""
-    if parent := multiprocessing.parent_process():
-        parent.join()
-        _quit()
 
 
 @contextmanager

@@ -6,10 +6,8 @@ input files, which HDF5 reads by position. It is safe only on Linux, in a proces
 """
 
 import multiprocessing
-import os
 import signal
 import sys
-import threading
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor, Executor, Future, ThreadPoolExecutor
@@ -19,6 +17,7 @@ from typing import Any, TypeVar
 from birra._support import blas, timing
 from birra._support.arrays import AnyArray
 from birra._support.errors import refuse
+from birra._support.processes import quit_with_parent
 from birra.pipeline.span import SpanWorker
 
 _R = TypeVar("_R")
@@ -84,15 +83,9 @@ def _in_order(pool: Executor, work: Callable[[slice], _R], spans: Sequence[slice
 def _adopt(worker: SpanWorker, stop: Any) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C reaches the whole process group, and the parent answers it.
     signal.signal(signal.SIGTERM, signal.SIG_DFL)
-    threading.Thread(target=_follow_parent, daemon=True).start()
+    quit_with_parent()
     _inherited[:] = worker, stop
     timing.take_seconds()  # Those so far are the parent's.
-
-
-def _follow_parent() -> None:
-    if parent := multiprocessing.parent_process():
-        parent.join()
-        os._exit(1)
 
 
 def _work(span: slice) -> tuple[Rows, dict[str, float]]:
