@@ -51,6 +51,11 @@ class Fork:
         assert count == 1
         (self.folder / name).write_text(text, encoding="utf-8")
 
+    def python(self, code):
+        ran = subprocess.run([sys.executable, "-B", "-c", code], cwd=self.folder, capture_output=True, text=True)
+        assert ran.returncode == 0, ran.stderr
+        return ran.stdout.strip()
+
     def birra(self, *arguments):
         return subprocess.run([*COMMAND, *map(str, arguments)], cwd=self.folder, capture_output=True, text=True)
 

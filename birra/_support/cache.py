@@ -1,4 +1,4 @@
-"""The on-disk cache: entries named by their content, checked when read and safe to share between runs."""
+"""The on-disk cache: entries named by their inputs and their code, checked when read and safe to share between runs."""
 
 import functools
 import hashlib
@@ -18,6 +18,7 @@ import numpy as np
 import platformdirs
 
 from birra._support.arrays import AnyArray
+from birra._support.code_key import code_is_as_imported, code_key
 from birra._support.errors import BirraError
 from birra._support.files import atomic_write
 from birra._support.user_paths import user_path
@@ -54,7 +55,9 @@ def load(name: str) -> bytes | None:
 
 
 def store(name: str, payload: bytes) -> None:
-    """Keep an entry if the cache can be written; a run is only slower without it."""
+    """Keep an entry if the cache can be written; a run is only slower without it. Its name must hold a `code_key`."""
+    if not code_is_as_imported():
+        return
     try:
         with atomic_write(cache_dir() / name) as temporary:
             temporary.write_bytes(_checksum([payload]) + payload)
@@ -63,9 +66,13 @@ def store(name: str, payload: bytes) -> None:
 
 
 def cached_arrays(name: str, build: Callable[[], list[AnyArray]]) -> list[AnyArray]:
-    """Load the arrays of an entry, building it first if need be."""
+    """Load the arrays of an entry, building it first if need be.
+
+    `name` must tell the inputs of `build` apart. The `code_key` of the module that defines `build` is added here.
+    """
     if _bypassed.get():
         return build()
+    name = f"{name}-{code_key(build.__module__)}"
     if arrays := _load_arrays(name):
         return arrays
     with exclusive(name):

@@ -1,16 +1,14 @@
 """Compiling kernels with numba, and keeping the machine code in birra's cache.
 
-numba's own cache does not notice an edit to a kernel that is called from another file, raises on a damaged entry,
-and prefers to write beside the source. This one is keyed by the content of every file that holds kernels.
+numba's own cache does not notice an edit to a subroutine or a constant in another file, raises on a damaged entry,
+and prefers to write beside the source. This one is keyed by all the code that a kernel can reach.
 """
 
 import functools
 import pickle
-import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
-from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
@@ -22,6 +20,7 @@ from numba.core.runtime import rtsys
 from numba.extending import register_jitable
 
 from birra._support import cache
+from birra._support.code_key import code_key
 
 # numba compiles a subroutine afresh for each literal that it is given, so callers wrap constants in numpy scalars.
 Index = int | np.intp
@@ -40,7 +39,7 @@ def kernel(function: _F) -> _F:
     Pass it all the arrays that it needs: loading a kernel that makes one imports much of numba's compiler.
     """
     dispatcher = numba.njit(**_OPTIONS)(function)
-    dispatcher._cache = _MachineCode(f"{function.__module__}.{function.__qualname__}")
+    dispatcher._cache = _MachineCode(function.__module__, function.__qualname__)
 
     @functools.wraps(function)
     def call(*arguments: Any) -> Any:
@@ -81,12 +80,9 @@ def processor() -> str:
     return _target()[1]
 
 
-@functools.cache
-def machine_key() -> str:
-    """A digest of all that the machine code depends on."""
-    sources = (path.read_bytes() for path in sorted(Path(__file__).parent.parent.rglob("*.py")))
-    kernels = (text for text in sources if b"_support.jit" in text or b"numba" in text)
-    return cache.content_key(*kernels, _target(), numba.__version__, sys.version)
+def machine_key(module: str) -> str:
+    """A digest of all that the machine code of a module's kernels, and of those that it imports, depends on."""
+    return cache.content_key(code_key(module), _target())
 
 
 class _MachineCode:
@@ -94,11 +90,12 @@ class _MachineCode:
 
     cache_path = None
 
-    def __init__(self, name: str) -> None:
+    def __init__(self, module: str, name: str) -> None:
+        self._module = module
         self._name = name
 
     def _entry(self, signature: object) -> str:
-        return f"compiled/{self._name}-{cache.content_key(machine_key(), str(signature))}"
+        return f"compiled/{self._module}.{self._name}-{cache.content_key(machine_key(self._module), str(signature))}"
 
     def load_overload(self, signature: object, context: Any) -> Any:
         payload = cache.load(self._entry(signature))

@@ -21,8 +21,6 @@ from birra.retrieval.uncertainty import Estimate
 from birra.spectroscopy.gases import H2O
 from birra.spectroscopy.grid import Grid
 
-# Raise this when the same tables give other skies.
-_REVISION = 1
 _SKIES = 128
 # A local mean spans about this many samples: several lines, yet little of the albedo's course.
 _STRETCH = 64
@@ -78,7 +76,7 @@ class ContrastTable:
     @np.errstate(all="ignore")  # A footprint may have no good sample.
     def __init__(self, band: Band) -> None:
         channel = band.channel
-        key = cache.content_key(_REVISION, _SKIES, *(source.key for source in band.sources))
+        key = cache.content_key(*(source.key for source in band.sources))
         skies, transmittance = cache.cached_arrays(f"skies/{key}", lambda: _made_up_skies(band))
         self._lowest, self._highest = skies.min(axis=1, keepdims=True), skies.max(axis=1, keepdims=True)
 

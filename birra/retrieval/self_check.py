@@ -97,7 +97,7 @@ def _is_sound(code: str) -> bool:
 @functools.cache
 def _verdict(code: str) -> bool:
     """Only a pass is kept in the cache."""
-    entry = f"compiled/checked-{code}-{machine_key()}"
+    entry = f"compiled/checked-{code}-{machine_key(__name__)}"
     if cache.load(entry):
         return True
     with cache.arrays_bypassed():  # What untried code makes must not be kept.

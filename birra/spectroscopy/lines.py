@@ -71,8 +71,8 @@ def read_lines(path: Path) -> Lines:
         columns, separator = _hapi_layout(path.with_suffix(".header"))
         path = path.with_suffix(".data")
     text = read_text(path, max_bytes=_MAX_BYTES, numbers_only=True)
-    # Every run would parse the same lists before its workers can start. This file is the parser, so it is in the key.
-    entry = f"lines/{cache.content_key(text.encode(), columns, separator, Path(__file__).read_bytes())}"
+    # Every run would parse the same lists before its workers can start.
+    entry = f"lines/{cache.content_key(text.encode(), columns, separator)}"
     return Lines(*cache.cached_arrays(entry, lambda: list(vars(_from_text(path, text, columns, separator)).values())))
 
 

@@ -20,13 +20,9 @@ from birra.spectroscopy.line_checks import merge, uncovered
 from birra.spectroscopy.lines import read_lines
 from birra.spectroscopy.mixed_bands import MixedBands
 from birra.spectroscopy.solar import read_sun
-from birra.spectroscopy.table import PRESSURE_PA, TEMPERATURE_K, WATER_FRACTION, tabulate
+from birra.spectroscopy.table import WATER_FRACTION, tabulate
 from birra.spectroscopy.voigt import CUTOFF_CM1, cross_section_cm2
 
-# Raise this when the same inputs give another table.
-_TABLE_REVISION = 1
-# And this when only the tables with line mixing change.
-_MIXING_REVISION = 1
 # CO2's cross-section is nearly linear in water, and most of a column is nearly dry.
 _CO2_WATER_NODES = (0.0, 0.02)
 
@@ -112,9 +108,8 @@ class Spectroscopy:
         """A gas's table on a grid: from the first ABSCO file that covers the window, or else from the lines."""
         low, high = grid.range_cm1
         description = f"Tabulating {gas.name.upper()} at {low:.0f}-{high:.0f} cm-1 (once)"
-        settings = (_TABLE_REVISION, gas, grid, PRESSURE_PA, TEMPERATURE_K, WATER_FRACTION)
         if absco := self._absco_for(gas, window_cm1):
-            key = cache.content_key(*settings, absco.identity | {"name": ""})
+            key = cache.content_key(gas, grid, absco.identity | {"name": ""})
             return TableSource(key, absco.water_terms, partial(absco.table, description, grid.wavenumber_cm1))
 
         rows = self._rows_near(gas, low, high)
@@ -127,7 +122,7 @@ class Spectroscopy:
                 "Add a file that covers it with --lines, or choose another band or window",
             )
 
-        key = cache.content_key(*settings, *vars(lines).values())
+        key = cache.content_key(gas, grid, *vars(lines).values())
         if self.line_shape_of(gas, window_cm1) == "mixing":
             return self._mixed_table(gas, grid, rows, key, description)
 
@@ -148,7 +143,7 @@ class Spectroscopy:
 
         # Y is named by the lines that it comes from, however far from the grid, so a cached table does not need it.
         bands = (values for band in self._mixed_bands.whole_among(rows) for values in vars(band.lines).values())
-        key = cache.content_key(voigt_key, _MIXING_REVISION, _CO2_WATER_NODES, *bands)
+        key = cache.content_key(voigt_key, "mixing", *bands)
         terms = len(_CO2_WATER_NODES)
         return TableSource(key, terms, partial(tabulate, description, cross_section, terms, _CO2_WATER_NODES))
 

@@ -27,7 +27,7 @@ def miscompile(clean, monkeypatch):
 
         monkeypatch.setattr(module, name, spoiled)
 
-    monkeypatch.setattr(self_check, "machine_key", lambda: f"untried{os.getpid()}")  # Tests share the cache.
+    monkeypatch.setattr(self_check, "machine_key", lambda module: f"untried{os.getpid()}")  # Tests share the cache.
     self_check._verdict.cache_clear()
     yield spoil
     self_check._verdict.cache_clear()

@@ -25,7 +25,6 @@ _ORDINARY, _FIRST = 24, 32
 # Single layers need other components than whole paths do, for the averaging kernel.
 LAYER_COMPONENTS = 16
 
-_REVISION = 2
 _ENSEMBLE = 600
 _RANK_STEP, _HIGH_RANK_STEP = 4, 32
 # However little of a gas there is, its scale needs a slope.
@@ -101,7 +100,7 @@ def components(band: Band) -> tuple[list[Components], Components]:
 
 
 def _cached(band: Band, setting: object, build: Callable[[Band], list[Components]]) -> list[Components]:
-    key = cache.content_key(_REVISION, setting, *(source.key for source in band.sources))
+    key = cache.content_key(setting, *(source.key for source in band.sources))
     arrays = cache.cached_arrays(f"components/{key}", lambda: [a for c in build(band) for a in vars(c).values()])
     return [Components(*arrays[index : index + 2]) for index in range(0, len(arrays), 2)]
 
