@@ -19,6 +19,21 @@ _HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
 _WEB_PAGE = re.compile(
     rb"(\xef\xbb\xbf)?\s*(<(!doctype|!--|\?xml|html|head|body)|HTTP Basic: Access denied)", re.IGNORECASE
 )
+NETCDF_3 = re.compile(rb"CDF[\x01\x02\x05]")
+BZIP2 = re.compile(rb"BZh[1-9]")
+GZIP = re.compile(rb"\x1f\x8b")
+# By how a file starts: what it is, and the cure where that will not do.
+_FORMATS = {
+    NETCDF_3: (
+        "NetCDF-3",
+        "It cannot hold sounding ids, so download it again as NetCDF-4 (.nc4); convert a TCCON file with nccopy -k nc4",
+    ),
+    re.compile(re.escape(_HDF5_SIGNATURE)): ("an HDF5 or NetCDF-4 file", "Save what is needed of it as plain text"),
+    GZIP: ("a gzip archive", "Unpack it"),
+    BZIP2: ("a bzip2 archive", "Unpack it"),
+    re.compile(rb"\xfd7zXZ"): ("an xz archive", "Unpack it"),
+    re.compile(rb"PK\x03\x04"): ("a zip archive or a spreadsheet", "Unpack it, or save a spreadsheet as CSV"),
+}
 
 _unfinished: set[Path] = set()  # the temporary files that this process is writing
 
@@ -56,6 +71,13 @@ def refuse_web_page(path: Path, start: bytes, expected: str) -> None:
     if _WEB_PAGE.match(start):
         cure = "Log in to Earthdata (https://urs.earthdata.nasa.gov), or wherever it is from, and download it again"
         raise refuse(path, f"this is a web page, probably a login page, and not {expected}", cure)
+
+
+def refuse_other_format(path: Path, start: bytes, expected: str) -> None:
+    """For a file that is known not to be what was `expected`: name what it is, if its first bytes tell."""
+    for mark, (what, cure) in _FORMATS.items():
+        if mark.match(start):
+            raise refuse(path, f"this is {what}, not {expected}", cure)
 
 
 def identity(path: Path) -> dict[str, str | int]:

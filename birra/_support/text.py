@@ -10,7 +10,7 @@ from io import BufferedIOBase
 from pathlib import Path
 
 from birra._support.errors import refuse
-from birra._support.files import reason, refuse_web_page, require_file
+from birra._support.files import BZIP2, GZIP, reason, refuse_other_format, refuse_web_page, require_file
 
 # UTF-32 comes first: its little-endian mark starts like that of UTF-16.
 _MARKS = (
@@ -19,7 +19,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_UNPACKERS: dict[bytes, Callable[[Path], BufferedIOBase]] = {b"\x1f\x8b": gzip.GzipFile, b"BZh9": bz2.BZ2File}
+_UNPACKERS: dict[re.Pattern[bytes], Callable[[Path], BufferedIOBase]] = {GZIP: gzip.GzipFile, BZIP2: bz2.BZ2File}
 _PIECE_BYTES = 1 << 22
 
 
@@ -43,7 +43,7 @@ def _read_bytes(path: Path, max_bytes: int) -> bytes:
     require_file(path)
     with path.open("rb") as stream:
         start = stream.read(4)
-    unpacker = next((unpacker for mark, unpacker in _UNPACKERS.items() if start.startswith(mark)), None)
+    unpacker = next((unpacker for mark, unpacker in _UNPACKERS.items() if mark.match(start)), None)
     data = bytearray()
     try:
         with unpacker(path) if unpacker else path.open("rb") as source:
@@ -59,13 +59,18 @@ def _read_bytes(path: Path, max_bytes: int) -> bytes:
 
 
 def read_text(path: Path, *, max_bytes: int, numbers_only: bool = False) -> str:
-    """Decode a file, which may be packed with gzip or bzip2, and give it plain line ends.
+    """`decode` a file, which may be packed with gzip or bzip2."""
+    return decode(path, _read_bytes(path, max_bytes), numbers_only=numbers_only)
+
+
+def decode(path: Path, data: bytes, *, numbers_only: bool = False) -> str:
+    """The content of a file as text with plain line ends.
 
     A legacy code page cannot be told from its bytes. With `numbers_only` that does no harm, as only titles and
-    comments can hold such characters; otherwise it is refused.
+    comments can hold such characters, which become U+FFFD; otherwise it is refused.
     """
-    data = _read_bytes(path, max_bytes)
     refuse_web_page(path, data[:1024], "the file that was asked for")
+    refuse_other_format(path, data[:8], "a text file")
     encoding = _encoding(data)
     if encoding == "utf-8" and _is_binary(data.rstrip(b"\0")):
         raise refuse(path, "this is not a text file", "Unpack it if it is compressed, or save it as plain text")

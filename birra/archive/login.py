@@ -1,6 +1,7 @@
 """The user's Earthdata login, and who may be given it."""
 
 import base64
+import io
 import netrc
 import os
 import re
@@ -10,6 +11,7 @@ from urllib.parse import urlsplit
 
 from birra._support.errors import BirraError, refuse
 from birra._support.files import reason
+from birra._support.text import decode
 from birra._support.user_paths import user_path
 
 # No setting changes these, so neither a catalogue nor a redirect can send the login elsewhere.
@@ -54,19 +56,34 @@ def find_login() -> Login | None:
     return next(filter(None, (_from_netrc(user_path(name)) for name in names)), None)
 
 
+class _Netrc(netrc.netrc):
+    """Python's parser, on text that is already decoded. It has no public way to take any."""
+
+    def __init__(self, text: str) -> None:
+        self.hosts = {}
+        self.macros = {}
+        # Python drops every backslash. Here one is an escape only before another, a quotation mark or a space.
+        escaped = re.sub(r'(\\[\\" ])|\\', lambda match: match[1] or "\\\\", text)
+        self._parse("netrc", io.StringIO(escaped), False)  # type: ignore[attr-defined]
+
+
 def _from_netrc(path: Path) -> Login | None:
     try:
-        entry = netrc.netrc(path).hosts.get(LOGIN_HOST)  # A `default` entry is some other service's password.
+        # Not `read_text`, as this may be a pipe from a password manager.
+        text = decode(path, path.read_bytes(), numbers_only=True)
+        entry = _Netrc(text).hosts.get(LOGIN_HOST)  # A `default` entry is some other service's password.
     except FileNotFoundError:
         return None
     except OSError as error:
         raise refuse(path, f"cannot be read ({reason(error)})", f"Check its permissions, or set {_TOKEN}") from None
-    except (netrc.NetrcParseError, UnicodeError):  # Their messages quote the file.
+    except netrc.NetrcParseError:  # Its message quotes the file.
         cure = "Write each entry as: machine HOST login NAME password PASSWORD, with a password with spaces in quotes"
         raise refuse(path, "this is not a valid netrc file", cure) from None
     if not entry:
         return None
     user, _, password = entry
+    if "\ufffd" in user + password:
+        raise refuse(path, f"the entry for {LOGIN_HOST} is in a legacy code page", "Save the file as UTF-8")
     return Login(str(path), f"Basic {base64.b64encode(f'{user}:{password}'.encode()).decode()}")
 
 

@@ -45,7 +45,7 @@ def test_python_works_without_locks_whatever_was_imported_first(without_locks, g
 def test_the_cache_is_filled_without_locks(without_locks, tmp_path):
     code = "from birra._support import cache; import numpy; cache.cached_arrays('x/y', lambda: [numpy.ones(1)])"
     assert without_locks(sys.executable, "-c", code, BIRRA_CACHE_DIR="cache").stderr == ""
-    assert (tmp_path / "cache" / "x" / "y").exists()
+    assert len(list(tmp_path.glob("cache/x/y*"))) == 1
 
 
 @pytest.mark.slow

@@ -1,5 +1,6 @@
 """The Earthdata login, over HTTPS to stand-ins for its hosts: who gets it, and what a refusal looks like."""
 
+import base64
 import ssl
 from pathlib import Path
 
@@ -9,6 +10,7 @@ import trustme
 from earthdata import BASIC, DATA_HOST, LOGIN_HOST, LOGIN_PAGE, PASSWORD, STORAGE_HOST, TOKEN, USER, Reply, redirect
 from support import slow
 
+from birra import BirraError
 from birra.archive import login
 
 OTHERS = "default login anybody password other-secret\n"
@@ -185,3 +187,39 @@ def test_a_host_without_a_valid_certificate_gets_nothing(granule, fetch, nasa, w
         [],
         set(),
     )
+
+
+def password_of(path, monkeypatch):
+    monkeypatch.delenv("EARTHDATA_TOKEN", raising=False)
+    monkeypatch.setenv("NETRC", str(path))
+    header = login.find_login().authorization(f"https://{login.LOGIN_HOST}/")
+    return base64.b64decode(header.split()[1]).decode().removeprefix("me:")
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "cp1252"])
+def test_a_netrc_is_read_as_windows_saves_it(tmp_path, monkeypatch, encoding):
+    text = f"machine {login.LOGIN_HOST}\r\n  login me\r\n  password secret\r\n# caf\u00e9\r\n"
+    (tmp_path / "netrc").write_bytes(text.encode(encoding))
+    assert password_of(tmp_path / "netrc", monkeypatch) == "secret"
+
+
+@pytest.mark.parametrize(
+    ("written", "meant"),
+    [
+        (r"a\b\n", r"a\b\n"),
+        ("a\\", "a\\"),
+        (r'"a \b"', r"a \b"),
+        (r"a\\b", r"a\b"),
+        (r'"a\"b"', 'a"b'),
+        (r"a\ b", "a b"),
+    ],
+)
+def test_a_backslash_in_a_password_stays_unless_it_escapes_something(tmp_path, monkeypatch, written, meant):
+    (tmp_path / "netrc").write_text(f"machine {login.LOGIN_HOST} login me password {written}\n")
+    assert password_of(tmp_path / "netrc", monkeypatch) == meant
+
+
+def test_a_password_in_a_legacy_code_page_is_not_guessed_at(tmp_path, monkeypatch):
+    (tmp_path / "netrc").write_bytes(f"machine {login.LOGIN_HOST} login me password caf\u00e9".encode("cp1252"))
+    with pytest.raises(BirraError, match="Save the file as UTF-8"):
+        password_of(tmp_path / "netrc", monkeypatch)
