@@ -25,6 +25,7 @@ select:
   max_solar_zenith: 70
   min_snr: 50
   # surface: land
+  # operation_modes: [target, area]
   # bbox: [110, -45, 155, -10]   # west, south, east, north
 
 screening:

@@ -14,20 +14,19 @@ import numpy as np
 
 from birra._support.arrays import AnyArray, Bools
 from birra._support.errors import BirraError, refuse
-from birra._support.files import is_hdf5, reason, refuse_web_page, require_file
+from birra._support.files import is_hdf5, reason, refuse_other_format, refuse_web_page, require_file
 
 # HDF5 is not thread-safe, and h5py guards only single calls: hold this around each use.
 LOCK = threading.RLock()
 
 _AGAIN = "Download or make the file again"
 _GZIP, _SHUFFLE = 1, 2
+_PLAIN_GZIP = ([_GZIP], [_SHUFFLE, _GZIP])  # the filters that libdeflate can undo
+_PACKING = ("_FillValue", "missing_value", "scale_factor", "add_offset")
 # For each dataset. Files are read front to back, so HDF5's 8 MiB would only fill with chunks that are done with.
 _CHUNK_CACHE_BYTES = 1 << 18
-_OTHER_FORMATS = {
-    b"CDF": ("NetCDF-3, which cannot hold sounding ids", "Download it again as NetCDF-4 (.nc4)"),
-    b"\x1f\x8b": ("a gzip archive", "Unpack it"),
-    b"PK\x03\x04": ("a zip archive", "Unpack it"),
-}
+# Threads may be in two rows of chunks at once.
+_KEPT_CHUNK_ROWS = 2
 
 
 def as_text(value: Any) -> str:
@@ -109,13 +108,17 @@ class Hdf5File:
         with self.reading(name):
             return [as_text(row) for row in self._file[name][()]]
 
-    def words(self, name: str) -> AnyArray:
-        """A dataset of strings in its own shape, without their padding."""
+    def words(self, name: str, axes: int) -> AnyArray:
+        """A dataset of strings without their padding. If it has one more than so many `axes`, that is of characters."""
         with self.reading(name):
             item = self._item(name)
             if not (isinstance(item, h5py.Dataset) and item.dtype.kind in "SO" and item.shape is not None):
                 raise self._missing(name)
-            return np.reshape(np.array([as_text(word) for word in np.ravel(item[()])], str), item.shape)
+            stored = np.asarray(item[()]).astype("S")
+            if stored.dtype == "S1" and stored.ndim == axes + 1:  # as NetCDF stores text
+                stored = stored.view(f"S{stored.shape[-1]}")[..., 0]
+        distinct, index = np.unique(stored, return_inverse=True)
+        return np.array([as_text(word) for word in distinct], str)[index].reshape(stored.shape)
 
     def find(self, *names: str) -> "Array | None":
         """The first of these numeric datasets that the file has."""
@@ -159,9 +162,7 @@ def _unopenable(path: Path, error: OSError) -> BirraError:
     with path.open("rb") as stream:
         start = stream.read(1024)
     refuse_web_page(path, start, "an HDF5 file")
-    for mark, (what, cure) in _OTHER_FORMATS.items():
-        if start.startswith(mark):
-            return refuse(path, f"this is {what}, not an HDF5 or NetCDF-4 file", cure)
+    refuse_other_format(path, start, "an HDF5 or NetCDF-4 file")
     return refuse(path, "this is not an HDF5 or NetCDF-4 file", "Check the path, or download or make the file again")
 
 
@@ -175,6 +176,9 @@ class Array:
         self.chunks: tuple[int, ...] | None = dataset.chunks
         properties = dataset.id.get_create_plist()
         self._filters = [properties.get_filter(index)[0] for index in range(properties.get_nfilters())]
+        # Inflated chunks that a read needed only some rows of, by their first row and then by their corner.
+        self._kept: dict[int, dict[tuple[int, ...], AnyArray]] = {}
+        self._keeping = threading.Lock()
 
     def shaped(self, *shape: int | None) -> Self:
         """Refuse any other shape; None stands for any length."""
@@ -185,8 +189,34 @@ class Array:
         return self
 
     def __getitem__(self, key: Any) -> AnyArray:
+        first, *rest = key if isinstance(key, tuple) and key else (key,)
+        if isinstance(first, slice) and first.step is None and self._has_large_chunks:
+            start, stop, _ = first.indices(self.shape[0])
+            return self._from_chunks((slice(start, max(start, stop)),), self.dtype, None)[:, *rest]
+        return self._through_hdf5(key)
+
+    def _through_hdf5(self, key: Any) -> AnyArray:
         with self._file.reading(self.name):
             return np.asarray(self._dataset[key])
+
+    @property
+    def _has_large_chunks(self) -> bool:
+        """Whether HDF5 would inflate a compressed row of chunks again for each part of it that is read."""
+        rows = self.chunks[0] if self.chunks and self._filters else 1
+        return rows > 1 and rows * math.prod(self.shape[1:]) * self.dtype.itemsize > _CHUNK_CACHE_BYTES
+
+    def unpacked(self) -> AnyArray:
+        """The whole of a NetCDF variable, with NaN for its fill value, and its scale factor and offset applied."""
+        values = self[()]
+        with self._file.reading(self.name):
+            attributes = self._dataset.attrs
+            stated = {name: np.ravel(attributes[name])[0] for name in _PACKING if name in attributes}
+        for fill in (stated[name] for name in ("_FillValue", "missing_value") if name in stated):
+            if (missing := values == fill).any():
+                values = np.where(missing, np.nan, values)
+        if "scale_factor" in stated or "add_offset" in stated:
+            return values * float(stated.get("scale_factor", 1)) + float(stated.get("add_offset", 0))
+        return values
 
     def read(self, *box: slice, wanted: Bools | None = None) -> AnyArray:
         """Read a box as float32; its slices have a start and a stop. Axes left out are read whole.
@@ -195,25 +225,43 @@ class Array:
         HDF5's filter, and threads can do it at once. `wanted` covers the first two axes of the box; chunks with
         nothing wanted may be left as zeros.
         """
+        with np.errstate(over="ignore"):
+            if self._filters in _PLAIN_GZIP or self._has_large_chunks:
+                return self._from_chunks(box, np.dtype(np.float32), wanted)
+            return self._through_hdf5(box).astype(np.float32, copy=False)
+
+    def _from_chunks(self, box: tuple[slice, ...], dtype: np.dtype[Any], wanted: Bools | None) -> AnyArray:
+        chunk = self.chunks or self.shape
         box += tuple(slice(0, n) for n in self.shape[len(box) :])
-        if self.chunks is None or self._filters not in ([_GZIP], [_SHUFFLE, _GZIP]):
-            with np.errstate(over="ignore"):
-                return self[box].astype(np.float32, copy=False)
-        result = np.zeros([edge.stop - edge.start for edge in box], np.float32)
-        for pieces in itertools.product(*map(_pieces, box, self.chunks)):
+        result = np.zeros([edge.stop - edge.start for edge in box], dtype)
+        for pieces in itertools.product(*map(_pieces, box, chunk)):
             corner, inside, target = zip(*pieces, strict=True)
             if wanted is None or wanted[target[:2]].any():
-                result[target] = self._chunk(corner, self.chunks)[inside]
+                all_rows = inside[0] == slice(0, min(chunk[0], self.shape[0] - corner[0]))
+                result[target] = (self._inflate if all_rows else self._kept_chunk)(corner, chunk)[inside]
         return result
 
-    def _chunk(self, corner: tuple[int, ...], shape: tuple[int, ...]) -> AnyArray:
+    def _kept_chunk(self, corner: tuple[int, ...], shape: tuple[int, ...]) -> AnyArray:
+        """The next read will want its other rows. In a file of one chunk, every read would otherwise inflate it all."""
+        with self._keeping:
+            row = self._kept.setdefault(corner[0], {})
+            if len(self._kept) > _KEPT_CHUNK_ROWS:
+                del self._kept[next(iter(self._kept))]
+            if corner not in row:
+                row[corner] = self._inflate(corner, shape)
+            return row[corner]
+
+    def _inflate(self, corner: tuple[int, ...], shape: tuple[int, ...]) -> AnyArray:
+        whole = tuple(slice(start, start + n) for start, n in zip(corner, shape, strict=True))
+        if self._filters not in _PLAIN_GZIP:
+            return self._through_hdf5(whole)
         try:
             with LOCK:
                 skipped_filters, packed = self._dataset.id.read_direct_chunk(corner)
         except (OSError, RuntimeError, ValueError):
             skipped_filters = True
         if skipped_filters:  # A chunk that was never written or did not compress: HDF5 knows what it holds.
-            return self[tuple(slice(start, start + n) for start, n in zip(corner, shape, strict=True))]
+            return self._through_hdf5(whole)
         size = self.dtype.itemsize
         try:
             data = np.frombuffer(deflate.zlib_decompress(packed, math.prod(shape) * size), np.uint8)

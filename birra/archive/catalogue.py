@@ -16,7 +16,7 @@ from cmr import CMR_OPS, GranuleQuery
 
 from birra._support import web
 from birra._support.errors import refuse
-from birra.archive.extent import Box, Period
+from birra.archive.extent import Box, Interval
 from birra.archive.login import host_of
 from birra.archive.record import Record
 from birra.archive.session import Session
@@ -42,7 +42,7 @@ class Catalogue:
         if not _ADDRESS.fullmatch(self._address):
             raise refuse(_VARIABLE, "this is not a plain web address", f"Give one like {CMR_OPS}, or unset it")
 
-    def within(self, short_name: str, version: str, period: Period, box: Box | None) -> list[Record]:
+    def within(self, short_name: str, version: str, period: Interval, box: Box | None) -> list[Record]:
         """The files that overlap a period and a box."""
         query = self._query(short_name, version).temporal(*period)
         return self._records(query.bounding_box(*box) if box else query, version)

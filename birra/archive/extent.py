@@ -1,17 +1,17 @@
 """When and where to search, as users write it."""
 
-from contextlib import suppress
-from datetime import UTC, date, datetime, time
+from datetime import datetime
 from typing import NamedTuple
 
 from birra._support.errors import refuse
+from birra.observation.period import Period
 
 _TIME_CURE = "Give START,END in UTC, as in 2020-05-25,2020-05-26 or 2020-05-25T11:00,2020-05-25T13:30"
 _BOX_CURE = "Give W,S,E,N in degrees, as in -10,35,30,60; a box across the date line is 170,-50,-170,-30"
 _FIRST_YEAR = 1957  # of satellites
 
 
-class Period(NamedTuple):
+class Interval(NamedTuple):
     start: datetime
     end: datetime
 
@@ -25,26 +25,17 @@ class Box(NamedTuple):
     north_deg: float
 
 
-def parse_period(text: str) -> Period:
+def parse_period(text: str) -> Interval:
     """A date as the end stands for the last second of that day."""
-    parts = text.split(",")
-    if len(parts) != 2:
+    try:
+        period = Period.parse(text)
+    except ValueError as error:
+        raise refuse("--time", str(error), _TIME_CURE) from None
+    if not (period.start and period.end):
         raise refuse("--time", f"{text!r} is not two dates or times", _TIME_CURE)
-    period = Period(_moment(parts[0], time.min), _moment(parts[1], time(23, 59, 59)))
-    if period.end < period.start:
-        raise refuse("--time", f"{text!r} ends before it starts", "Give the earlier one first")
-    return period
-
-
-def _moment(text: str, time_of_a_date: time) -> datetime:
-    with suppress(ValueError, OverflowError):
-        try:
-            moment = datetime.combine(date.fromisoformat(text.strip()), time_of_a_date)
-        except ValueError:
-            moment = datetime.fromisoformat(text.strip().upper())
-        if moment.year >= _FIRST_YEAR:
-            return moment.astimezone(UTC) if moment.tzinfo else moment.replace(tzinfo=UTC)
-    raise refuse("--time", f"{text!r} is no date or time that can be searched", _TIME_CURE)
+    if period.start.year < _FIRST_YEAR:
+        raise refuse("--time", f"{text.partition(',')[0]!r} is no date or time that can be searched", _TIME_CURE)
+    return Interval(period.start, period.end.replace(hour=23, minute=59, second=59) if period.end_date else period.end)
 
 
 def parse_box(text: str) -> Box:

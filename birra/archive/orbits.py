@@ -9,7 +9,7 @@ from pathlib import Path
 
 from birra._support.errors import refuse
 from birra.archive.catalogue import Catalogue
-from birra.archive.extent import Box, Period
+from birra.archive.extent import Box, Interval
 from birra.archive.record import Record
 from birra.archive.session import Session
 from birra.instruments.registry import parse_name
@@ -25,7 +25,7 @@ def subject(name: str) -> str:
     return f"{parts.instrument} {parts.orbit} {parts.mode} {parts.product}".lower() if parts else name
 
 
-def find_orbits(collections: Collections, period: Period, box: Box | None, version: str | None) -> list[list[Record]]:
+def find_orbits(collections: Collections, period: Interval, box: Box | None, version: str | None) -> list[list[Record]]:
     """Each granule after its companions, so that a run that stops leaves no granule without them."""
     versions = collections.versions if version is None else [version]
     if not all(re.fullmatch(r"[0-9A-Za-z.]+", version) for version in versions):
@@ -44,7 +44,7 @@ def find_orbits(collections: Collections, period: Period, box: Box | None, versi
 
 
 def _newest_granules(
-    catalogue: Catalogue, short_name: str, versions: Sequence[str], period: Period, box: Box | None
+    catalogue: Catalogue, short_name: str, versions: Sequence[str], period: Interval, box: Box | None
 ) -> list[Record]:
     newest = {}
     for version in reversed(versions):

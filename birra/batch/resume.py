@@ -14,23 +14,29 @@ from birra._support.files import unwritable
 from birra.pipeline.config import Config
 from birra.pipeline.recipe import FORMAT_1, Recipe
 from birra.pipeline.resolve import merge
-from birra.product.reader import Counts, open_product, recorded
+from birra.product.provenance import prior_source, recorded, recorded_prior_source
+from birra.product.reader import Counts, open_product
 
 
 def _decisive(configuration: dict[str, Any]) -> tuple[object, ...]:
-    """What the numbers depend on, files aside. Keys that an older release did not record take its behaviour."""
+    """What the numbers depend on, files and the prior aside. Keys that an older release lacked take its behaviour."""
     configuration = merge(FORMAT_1, configuration)
     settings = Recipe.model_validate({key: configuration[key] for key in Recipe.model_fields & configuration.keys()})
-    prior, ids = configuration.get("co2_prior"), configuration.get("sounding_ids")
-    inline = (value if not isinstance(value, str) else None for value in (prior, ids))
-    return settings.model_dump(mode="json"), configuration.get("frames"), *inline
+    ids = configuration.get("sounding_ids")  # Text is the name of a file, which is among the inputs.
+    return settings.model_dump(mode="json"), configuration.get("frames"), None if isinstance(ids, str) else ids
 
 
 def finished(product: Path, config: Config, inputs: Callable[[], dict[str, Any]]) -> Counts | None:
     """The counts of a whole product of this configuration and these inputs, which are identified only if need be."""
     with suppress(BirraError, ValidationError), open_product(product) as file:
-        same = _decisive(recorded(file, "configuration")) == _decisive(config.as_json())
-        if same and recorded(file, "inputs") == inputs():
+        wanted = config.as_json()
+        made = recorded(file, "configuration")
+        if requested := file.attribute("engine_requested"):  # A run that fell back would only do so again.
+            made["engine"] = requested
+        if _decisive(made) != _decisive(wanted):
+            return None
+        files = inputs()
+        if recorded(file, "inputs") == files and recorded_prior_source(file) == prior_source(wanted, files):
             return Counts.of(file)
     return None
 

@@ -69,7 +69,13 @@ def retrieve(
     ] = None,
     frames: Annotated[str | None, option("Frames A to B - 1, counted from 0.", "A:B", SELECTION)] = None,
     times: Annotated[
-        str | None, option("UTC, as in 2020-05-25T04:10:00; either may be empty.", "START,END", SELECTION, "--time")
+        str | None,
+        option(
+            "UTC, as in 2020-05-25T04:10; either may be empty. A date as END is its 00:00, but D,D is a whole day.",
+            "START,END",
+            SELECTION,
+            "--time",
+        ),
     ] = None,
     bbox: Annotated[str | None, option("A box in degrees.", "W,S,E,N", SELECTION)] = None,
     surface: Annotated[str | None, option("One kind of surface.", "land|water", SELECTION)] = None,
@@ -77,6 +83,9 @@ def retrieve(
     min_snr: Annotated[float | None, option("In each band; 5 by default.", "SNR", SELECTION)] = None,
     footprints: Annotated[
         list[str] | None, option("Counted from 1.", "N,N,...", SELECTION, "--footprints", "--footprint")
+    ] = None,
+    operation_modes: Annotated[
+        list[str] | None, option("Of nadir, glint, target, transition and area.", "MODE,...", SELECTION)
     ] = None,
     sounding_ids: Annotated[str | None, option("A text file of ids, or the ids.", "FILE|ID,...", SELECTION)] = None,
     abp: Annotated[
@@ -120,6 +129,7 @@ def retrieve(
         "max_solar_zenith": max_solar_zenith,
         "min_snr": min_snr,
         "footprints": ",".join(footprints) if footprints else None,
+        "operation_modes": ",".join(operation_modes) if operation_modes else None,
         "sounding_ids": sounding_ids,
         "abp": abp,
         "idp": idp,

@@ -16,6 +16,7 @@ class Soundings:
     id: Ints
     footprint: Ints  # from 0
     flagged: Bools
+    operation_mode: Ints  # `modes.OperationMode`
     unix_time_s: Floats
     latitude_deg: Floats
     longitude_deg: Floats

@@ -81,6 +81,7 @@ class Granule(Protocol):
     ids: Ints  # (frame, footprint)
     origin: Origin
     mode: str  # of observing, such as Glint; empty if the granule does not tell
+    build: str  # of the software that made it, such as B11006r; likewise
 
     @property
     def orbit(self) -> int | None: ...
@@ -105,8 +106,8 @@ class Granule(Protocol):
 
     def channel(self, window: Window) -> Channel: ...
 
-    def gaps(self, frames: slice) -> Ints:
-        """Those of these frames that do not follow on in time from the one before."""
+    def breaks(self, frames: slice) -> Ints:
+        """Those of these frames that are apart from the one before in time, place or mode, and so start a new fit."""
 
     def soundings(self, frames: slice) -> Soundings: ...
 

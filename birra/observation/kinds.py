@@ -20,19 +20,34 @@ class Kind:
     file_tags: tuple[str, ...] = ()  # what stands for it in the mission's file names
     holds_results: bool = False
     unasked: bool = False  # whether one that lies beside a granule is taken although none is needed
+    shared_markers: tuple[str, ...] = ()  # like `markers`, but they give way to those of any other kind
 
     def fits(self, file: Hdf5File) -> bool:
-        return any(file.has_group(name[:-1]) if name.endswith("/") else name in file for name in self.markers)
+        return _has_any(file, self.markers + self.shared_markers)
+
+
+def _has_any(file: Hdf5File, markers: Iterable[str]) -> bool:
+    return any(file.has_group(name[:-1]) if name.endswith("/") else name in file for name in markers)
 
 
 PRODUCT = Kind(
     "product", "birra product", ("sounding_status",), "birra plot, export, grid or compare", holds_results=True
 )
+GRID = Kind("grid", "grid, the output of birra grid", ("n_overpasses",), "birra inspect", holds_results=True)
+AVERAGES = Kind(
+    "averages", "table of averages, the output of birra export", ("n_fits",), "birra inspect", holds_results=True
+)
+# Not `holds_results`, so that it may stand in for a Lite file.
+EXPORT = Kind("export", "table, the output of birra export", ("fit_id",), "the reference of birra compare")
+TCCON = Kind("tccon", "TCCON file", ("zobs", "xluft"), "the reference of birra compare", holds_results=True)
+# No instrument's. All have an xco2, and would pass for Lite files.
+GENERAL = (PRODUCT, GRID, AVERAGES, EXPORT, TCCON)
 
 
-def kind_of(file: Hdf5File, known: Iterable[Kind]) -> Kind | None:
-    """A product, or else the first of the known kinds that fits."""
-    return next((kind for kind in (PRODUCT, *known) if kind.fits(file)), None)
+def kind_of(file: Hdf5File, known: Iterable[Kind] = ()) -> Kind | None:
+    """The first that fits, of the `GENERAL` kinds and then the known ones."""
+    fitting = [kind for kind in (*GENERAL, *known) if kind.fits(file)]
+    return min(fitting, key=lambda kind: not _has_any(file, kind.markers), default=None)
 
 
 def open_as(path: Path, kind: Kind, known: Iterable[Kind]) -> Hdf5File:

@@ -12,7 +12,7 @@ if TYPE_CHECKING:
 
 PathLike = str | os.PathLike[str]
 
-_SELECTION_FLAGS = ("time", "bbox", "surface", "max_solar_zenith", "min_snr", "footprints")
+_SELECTION_FLAGS = ("time", "bbox", "surface", "max_solar_zenith", "min_snr", "footprints", "operation_modes")
 
 
 def as_options(flags: dict[str, Any]) -> dict[str, Any]:

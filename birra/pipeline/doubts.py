@@ -4,11 +4,17 @@ import logging
 from collections.abc import Sequence
 
 from birra._support.arrays import Ints
+from birra._support.run_warnings import warn
 from birra.forward.band import Band
 from birra.instruments import registry
-from birra.pipeline.config import AUTO
+from birra.observation.modes import OperationMode
+from birra.observation.summary import counted
+from birra.pipeline.config import AUTO, COMPANION_KEYS, Config
 from birra.pipeline.inputs import Inputs
+from birra.pipeline.recipe import WindowSettings
 from birra.pipeline.spectroscopy import SpectroscopyChoice
+from birra.product.reader import Counts
+from birra.retrieval.selection import lost_to_end_date
 
 _log = logging.getLogger(__name__)
 
@@ -16,14 +22,14 @@ _log = logging.getLogger(__name__)
 def warn_of_files(inputs: Inputs) -> None:
     config, companions = inputs.config, inputs.files.companions
     for doubt in inputs.granule.doubts(config.select.surface):
-        _log.warning("%s", doubt)
+        warn(doubt)
     if not companions["met"] and registry.TARGETS[config.gas].proxy:
-        _log.warning(
+        warn(
             "Using a standard atmosphere. Its temperatures may put the result off by about 1 %, "
             "which the stated uncertainty leaves out."
         )
     elif not companions["met"]:
-        _log.warning(
+        warn(
             "Using a standard atmosphere. Every hPa by which the real surface pressure differs costs about 0.5 ppm, "
             "so expect XCO2 errors of 10 ppm or more, which the stated uncertainty leaves out unless you "
             "set surface_pressure_error_hpa."
@@ -33,18 +39,52 @@ def warn_of_files(inputs: Inputs) -> None:
         _log.info("No %s for %s: the CO2 prior is a climatology.", title, inputs.files.l1b.name)
 
 
+def warn_of_idle_settings(inputs: Inputs) -> None:
+    """They are not refused, as one job may serve several instruments or gases."""
+    config, instrument = inputs.config, inputs.instrument
+    roles = {kind.role for kind in instrument.kinds}
+    for key in COMPANION_KEYS:
+        if key not in roles and getattr(config, key) == AUTO != Config.model_fields[key].default:
+            warn(f"{instrument.name} has no file for --{key}, so that is ignored. Leave it out.")
+    absorbers = {window.name: [gas.name for gas in window.absorbers] for window in inputs.windows}
+    for band in registry.BAND_NAMES:
+        given: WindowSettings = getattr(config.windows, band)
+        if band not in absorbers:
+            if given.model_dump() != WindowSettings.model_construct().model_dump():
+                warn(f"windows.{band} is ignored, as the bands that are fitted are {' and '.join(absorbers)}.")
+        elif absent := [gas for gas in given.cross_section_scale if gas not in absorbers[band]]:
+            ignored = f"windows.{band}.cross_section_scale is ignored for {' and '.join(absent)}"
+            warn(f"{ignored}, as the gases of that band are {' and '.join(absorbers[band])}.")
+
+
+def warn_of_selection(inputs: Inputs, ids: Ints | None) -> None:
+    """`ids` are those of `sounding_ids`, sorted."""
+    selection, path = inputs.config.select, inputs.files.l1b
+    end_date = selection.time.end_date if selection.time else None
+    if not (end_date or selection.operation_modes):
+        return
+    soundings = inputs.granule.soundings(inputs.frames)
+    if lost := int(lost_to_end_date(soundings, selection, ids).sum()):
+        warn(
+            f"{path}: select.time (--time) ends at the midnight that starts {end_date}, which drops "
+            f"{counted(lost, 'sounding')} of that day. To keep the whole day, end it with {end_date}T23:59:59.999."
+        )
+    unknown = int((soundings.operation_mode == OperationMode.UNKNOWN).sum())
+    if selection.operation_modes and unknown:
+        warn(f"{path} states no mode for {counted(unknown, 'sounding')}, which select.operation_modes therefore drops.")
+
+
 def warn_of_spectroscopy(inputs: Inputs, choice: SpectroscopyChoice, bands: Sequence[Band]) -> None:
     if choice.mismatched:
-        message = "%s was simulated with synthetic spectroscopy, which --lines and --solar will not match."
-        _log.warning(message, inputs.files.l1b)
+        warn(f"{inputs.files.l1b} was simulated with synthetic spectroscopy, which --lines and --solar will not match.")
     # Only a band's first gas is looked at: the others absorb too little there for their details to matter.
     spectroscopy = bands[0].spectroscopy
+    files = ", ".join(map(str, spectroscopy.line_files))
     for band in bands:
         if reason := spectroscopy.why_unmixed(band.absorbers[0], band.channel.window_cm1):
-            _log.warning(
-                "%s: %s, so %s has Voigt lines and no line mixing, which puts XCO2 a few ppm high. "
-                "Give whole bands with their labels, or set line_shape to voigt.",
-                *(", ".join(map(str, spectroscopy.line_files)), reason, band.channel.name),
+            warn(
+                f"{files}: {reason}, so {band.channel.name} has Voigt lines and no line mixing, which puts XCO2 "
+                "a few ppm high. Give whole bands with their labels, or set line_shape to voigt."
             )
     lacking = [
         f"{' or '.join(names)} in {band.channel.name}"
@@ -52,14 +92,25 @@ def warn_of_spectroscopy(inputs: Inputs, choice: SpectroscopyChoice, bands: Sequ
         if (names := spectroscopy.lacking_isotopologues(band.absorbers[0], band.channel.window_cm1))
     ]
     if lacking:
-        _log.warning(
-            "%s: no lines of %s. The main isotopologue alone puts XCO2 about 2 ppm off: download them all.",
-            ", ".join(map(str, spectroscopy.line_files)),
-            ", nor of ".join(lacking),
+        warn(
+            f"{files}: no lines of {', nor of '.join(lacking)}. "
+            "The main isotopologue alone puts XCO2 about 2 ppm off: download them all."
         )
 
 
 def warn_of_ids(wanted: Ints, absent: Ints, place: str) -> None:
     if absent.size:
-        message = "%d of the %d sounding ids asked for are not in %s, such as %d."
-        _log.warning(message, absent.size, wanted.size, place, absent[0])
+        warn(f"{absent.size} of the {wanted.size} sounding ids asked for are not in {place}, such as {absent[0]}.")
+
+
+def warn_of_prescreen(inputs: Inputs, counts: Counts, prior_source: str) -> None:
+    """After the run. A prior that is too high looks like cloud, and can leave nothing to show that it is the cause."""
+    dropped = counts.soundings["prescreened"] + counts.soundings["screened_hopeless"]
+    if counts.good or dropped <= counts.soundings["used"]:
+        return
+    least_scale = inputs.config.quality.co2_scale[0]
+    warn(
+        f"{inputs.files.l1b}: no fit is good, and the prescreen dropped {counted(dropped, 'sounding')}, whose lines "
+        f"show less than about {least_scale:g} times the prior's CO2. Either all is cloud, or the CO2 prior "
+        f"({prior_source}) is too high. Check --co2-prior, or set screening.prescreen=false to see flagged values."
+    )

@@ -7,8 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from birra._support.files import check_output
+from birra._support.files import check_output, encodable
 from birra._support.progress import progress
+from birra._support.run_warnings import kept_warnings
 from birra._support.timing import stage
 from birra.forward.band import Band
 from birra.forward.tuned.spline_ils import resolved
@@ -19,8 +20,9 @@ from birra.pipeline.span import SpanWorker
 from birra.pipeline.spectroscopy import SpectroscopyChoice
 from birra.pipeline.workers import rows_of, threads
 from birra.product.layout import Layout
+from birra.product.provenance import provenance
 from birra.product.reader import Counts
-from birra.product.writer import check_product_name, provenance, write_product
+from birra.product.writer import check_product_name, write_product
 from birra.retrieval.prescreen import Prescreen
 from birra.retrieval.retriever import Retriever
 from birra.retrieval.self_check import trusted
@@ -45,7 +47,7 @@ def run_granule(
     """Whatever can be refused is refused before the work starts. `may_fork` if this process is birra's alone."""
     check_product_name(output)
     workers = config.worker_count
-    with stage("set-up"), open_inputs(l1b, config) as inputs, threads(workers) as pool:
+    with kept_warnings() as warnings, stage("set-up"), open_inputs(l1b, config) as inputs, threads(workers) as pool:
         config, granule, windows, ids = inputs.config, inputs.granule, inputs.windows, wanted_ids(config)
         named = [path for _, path in inputs.files.by_role] + ([config_file] if config_file else [])
         check_output(output, True, named, create_folder=False)  # Before any download.
@@ -59,21 +61,27 @@ def run_granule(
         settings = trusted(config, state)
         bands = list(pool.map(lambda w: resolved(config.band_model(w, granule.channel(w), spectroscopy)), windows))
         doubts.warn_of_files(inputs)
+        doubts.warn_of_idle_settings(inputs)
+        doubts.warn_of_selection(inputs, ids)
         doubts.warn_of_spectroscopy(inputs, choice, bands)
         if ids is not None and not in_job:  # A job's list is for all its granules, and is checked with the job.
             doubts.warn_of_ids(ids, inputs.without_own(ids), f"the frames of {l1b.name} that are retrieved")
 
-        gaps = granule.gaps(inputs.frames).tolist() if config.frames_per_fit > 1 else []
-        layout = Layout(config, state, [band.channel for band in bands], inputs.frames, granule.has_corners, gaps)
+        breaks = granule.breaks(inputs.frames).tolist() if config.frames_per_fit > 1 else []
+        layout = Layout(config, state, [band.channel for band in bands], inputs.frames, granule.has_corners, breaks)
         prescreen = Prescreen(settings, bands, state) if settings.screening.stops_early else None
         worker = SpanWorker(inputs, ids, layout, Retriever(settings, bands, state, pool.map), prescreen)
         spans, frames = worker.spans(workers), inputs.frames.stop - inputs.frames.start
         counts = Counts(layout.column, state.target.units)
-        attributes = provenance(_title(inputs, layout), config.as_json(), recorded.result(), spectroscopy.synthetic)
-        attributes |= _sources(inputs, bands)
+        engine = "tuned" if worker.retriever.tuned else "reference"
+        as_run = config.as_json() | {"engine": engine}
+        attributes = provenance(_title(inputs, layout), as_run, recorded.result(), spectroscopy.synthetic)
+        attributes |= _sources(inputs, bands) | {"engine": engine, "engine_requested": config.engine}
         with (
             rows_of(worker, spans, pool, workers, may_fork) as results,  # before a fork could inherit the product
-            write_product(output, config.overwrite, layout, attributes) as append,
+            write_product(
+                output, config.overwrite, layout, attributes, lambda: _without_folders(warnings, every_input)
+            ) as append,
             progress("Retrieving", frames) as advance,
         ):
             for span in spans:
@@ -83,7 +91,16 @@ def run_granule(
                     append(rows)
                     counts.add(rows)
                 advance(span.stop - span.start)
+            doubts.warn_of_prescreen(inputs, counts, attributes["co2_prior"])
     return Summary(frames, counts, spectroscopy.synthetic)
+
+
+def _without_folders(warnings: Sequence[str], files: Sequence[Path]) -> str:
+    """A line for each warning, in which these files have only their names: products travel."""
+    text = "\n".join(warnings)
+    for path in sorted(files, key=lambda each: -len(str(each))):
+        text = text.replace(str(path), path.name)
+    return encodable(text)
 
 
 def _title(inputs: Inputs, layout: Layout) -> str:
@@ -95,5 +112,13 @@ def _sources(inputs: Inputs, bands: Sequence[Band]) -> dict[str, Any]:
     """Global attributes. What a granule does not tell is left out."""
     granule, orbit = inputs.granule, inputs.granule.orbit
     shapes = (f"{b.channel.name}: {b.spectroscopy.line_shape_of(b.absorbers[0], b.channel.window_cm1)}" for b in bands)
-    known = {"instrument": inputs.instrument.name, "orbit": orbit and np.int32(orbit), "mode": granule.mode}
-    return {name: value for name, value in known.items() if value} | {"line_shape": ", ".join(shapes)}
+    steps = (f"{band.channel.name}: {band.grid_step:g}" for band in bands)
+    known = {
+        "instrument": inputs.instrument.name,
+        "orbit": orbit and np.int32(orbit),
+        "mode": granule.mode,
+        "build": granule.build,
+        "line_shape": ", ".join(shapes),
+        "grid_step": ", ".join(steps),
+    }
+    return {name: value for name, value in known.items() if value}

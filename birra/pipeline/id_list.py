@@ -1,6 +1,5 @@
 """Lists of sounding ids, as text: a plain list, a column of a table, JSON or a printed array."""
 
-import logging
 import re
 from collections.abc import Iterable, Iterator
 from pathlib import Path
@@ -9,11 +8,10 @@ import numpy as np
 
 from birra._support.arrays import Ints
 from birra._support.errors import BirraError, refuse
+from birra._support.run_warnings import warn
 from birra._support.table import Table, has_no_value, is_summary
 from birra.instruments.ids import RoundedIdError, whole_number
 from birra.instruments.registry import is_id
-
-_log = logging.getLogger(__name__)
 
 _MAX_BYTES = 1 << 28
 _MAX_TITLE_ROWS = 20
@@ -77,7 +75,7 @@ def _in_rows(table: Table, rows: Iterable[tuple[int, str]], titles: int) -> Iter
         elif count >= titles and words and "dtype" not in words and not is_summary(words[0]):
             raise table.refuse(line, f"{text[:60]!r} is not a sounding id", _CURE)
     if empty:
-        _log.warning("%s: %d rows have no id, the first on line %d.", table.path, len(empty), empty[0])
+        warn(f"{table.path}: {len(empty)} rows have no id, the first on line {empty[0]}.")
 
 
 def _ids_in(table: Table, line: int, words: list[str]) -> list[int]:

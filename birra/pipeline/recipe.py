@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
@@ -64,8 +65,15 @@ _MOST_SAMPLES = max(window.detector_samples for window in registry.WINDOWS)
 _ABSORBERS = tuple(dict.fromkeys(gas.name for window in registry.WINDOWS for gas in window.absorbers))
 
 
-def _per_gas(value: Any) -> Any:
-    scales = {str(gas).lower(): scale for gas, scale in value.items()} if isinstance(value, dict) else {CO2.name: value}
+def _with_gas_named(gas: str, window: Any) -> Any:
+    """A `cross_section_scale` that is a bare number is for the gas that the window is chosen for."""
+    if isinstance(window, dict) and not isinstance(scale := window.get("cross_section_scale", {}), dict):
+        return window | {"cross_section_scale": {gas: scale}}
+    return window
+
+
+def _per_gas(value: dict[Any, Any]) -> Any:
+    scales = {str(gas).lower(): scale for gas, scale in value.items()}
     if unknown := scales.keys() - _ABSORBERS:
         raise ValueError(f"{unknown.pop()} is not one of the gases {', '.join(_ABSORBERS)}")
     return scales
@@ -107,8 +115,14 @@ if TYPE_CHECKING:  # mypy cannot follow types that are made from lists.
 else:
     BandName = Annotated[Literal[registry.BAND_NAMES], spelled_with("_")]
     GasName = Annotated[Literal[tuple(registry.TARGETS)], spelled_with("_")]
-    _section = (WindowSettings, Field(default_factory=WindowSettings.model_construct))
-    Windows = create_model("Windows", __base__=Model, **dict.fromkeys(registry.BAND_NAMES, _section))
+    _sections = {
+        window.name: (
+            Annotated[WindowSettings, BeforeValidator(partial(_with_gas_named, window.absorbers[0].name))],
+            Field(default_factory=WindowSettings.model_construct),
+        )
+        for window in registry.WINDOWS
+    }
+    Windows = create_model("Windows", __base__=Model, **_sections)
     Switches = create_model("Switches", __base__=Model, **{u.key: (bool, u.fitted_by_default) for u in OPTIONAL})
 
 

@@ -67,7 +67,7 @@ def _plain(value: Any) -> Any:
         return value
     array = np.asarray(value)
     if array.dtype.kind == "M":
-        array = np.asarray(np.datetime_as_string(array, "us"))
+        array = np.asarray(np.datetime_as_string(array, "D" if array.dtype == "datetime64[D]" else "us"))
     return (array.ravel() if array.ndim else array).tolist()
 
 

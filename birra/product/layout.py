@@ -24,7 +24,7 @@ class Layout:
     channels: Sequence[Channel]
     frames: slice
     corners: bool  # whether the granule has those of its footprints
-    gaps: Sequence[int] = ()  # the frames that come after a gap in time
+    breaks: Sequence[int] = ()  # the frames that share no fit with the one before
 
     @property
     def footprints(self) -> int:
@@ -37,8 +37,8 @@ class Layout:
 
     @cached_property
     def fit_edges(self) -> Ints:
-        """The frames at which a fit starts, then the end. No fit goes across a gap."""
-        stretches = itertools.pairwise([self.frames.start, *self.gaps, self.frames.stop])
+        """The frames at which a fit starts, then the end. No fit goes across a break."""
+        stretches = itertools.pairwise([self.frames.start, *self.breaks, self.frames.stop])
         starts = (np.arange(first, last, self.settings.frames_per_fit) for first, last in stretches)
         return np.concatenate([*starts, [self.frames.stop]])
 

@@ -1,6 +1,5 @@
 """Reading products back."""
 
-import json
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -15,6 +14,7 @@ from birra._support.errors import refuse
 from birra._support.hdf5 import LOCK, Hdf5File
 from birra.instruments import registry
 from birra.observation import kinds
+from birra.product.provenance import recorded
 from birra.product.variables import FORMAT_VERSION, column_name
 from birra.retrieval.flags import FitStatus, SoundingStatus
 from birra.spectroscopy.gases import CO2
@@ -27,9 +27,9 @@ def open_product(path: Path) -> Hdf5File:
     """Open a product in a format that this release knows."""
     file = kinds.open_as(path, kinds.PRODUCT, registry.KINDS)
     version = file.attribute("format_version")
-    if not version.isdigit() or int(version) > FORMAT_VERSION:
+    if not version.isdecimal() or int(version) > FORMAT_VERSION:
         file.close()
-        if version.isdigit():
+        if version.isdecimal():
             raise refuse(
                 path, f"it has format version {version}, and this release knows {FORMAT_VERSION}", "Upgrade birra"
             )
@@ -47,14 +47,6 @@ def open_dataset(path: Path) -> Iterator["xarray.Dataset"]:
     with LOCK, path.open("rb") as stream, xarray.open_dataset(stream, engine="h5netcdf") as dataset:
         dataset.encoding["source"] = str(path.absolute())
         yield dataset
-
-
-def recorded(file: Hdf5File, attribute: str) -> dict[str, Any]:
-    """The `configuration` or `inputs` that a product was made with."""
-    try:
-        return dict(json.loads(file.attribute(attribute)))
-    except (ValueError, TypeError):
-        raise file.damaged(f"the attribute {attribute}") from None
 
 
 def gas_of(file: Hdf5File) -> str:
@@ -82,7 +74,8 @@ class Counts:
     @classmethod
     def of(cls, file: Hdf5File) -> "Counts":
         counts = cls(x := column_of(file), file.attribute("units", x))
-        counts.add({name: file.need(name)[()] for name in ("status", "sounding_status", f"{x}_quality_flag", x)})
+        names = "status", "sounding_status", f"{x}_quality_flag", x
+        counts.add({name: file.need(name).unpacked() for name in names})
         return counts
 
     def add(self, rows: dict[str, AnyArray]) -> None:

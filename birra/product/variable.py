@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-TIME_UNITS = "seconds since 1970-01-01 00:00:00"
+from birra._support.cf_time import TIME_UNITS
+
 COORDINATES = {
     "fit": ("time", "latitude", "longitude"),
     "sounding": ("sounding_time", "sounding_latitude", "sounding_longitude"),

@@ -7,11 +7,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from birra._support.arrays import AnyArray, Bools, Floats, Ints
+from birra._support.cf_time import TIME_UNITS
 from birra.forward.state import StateVector
 from birra.forward.unknowns.unknown import Linear, Nonlinear, Scope
 from birra.observation.block import Soundings
 from birra.observation.channel import RADIANCE_UNITS
-from birra.product.variable import COORDINATES, TIME_UNITS, Variable
+from birra.observation.modes import OperationMode
+from birra.product.variable import COORDINATES, Variable
 from birra.retrieval.flags import FitStatus, Quality, SoundingStatus, Suspicion
 from birra.retrieval.groups import Groups
 from birra.retrieval.results import Kernel, Results
@@ -70,6 +72,7 @@ def given(corners: bool) -> list[Given]:
     status = Variable("sounding_status", _SOUNDING, "0 if used, or else why not", dtype="i1", flags=SoundingStatus)
     altitude = Variable("surface_altitude", _SOUNDING, "surface height", "m", standard_name="surface_altitude")
     land = Variable("land_fraction", _SOUNDING, "share of land", "percent", standard_name="land_area_fraction")
+    mode = Variable("operation_mode", _SOUNDING, "mode of observing", dtype="i1", flags=OperationMode)
     return [
         (time, lambda r: r.fit_mean(r.soundings.unix_time_s)),
         (latitude, lambda r: r.fit_mean(r.soundings.latitude_deg)),
@@ -79,6 +82,7 @@ def given(corners: bool) -> list[Given]:
         (Variable("frame", _SOUNDING, "frame in the granule, from 0", dtype="i4"), lambda r: r.frame),
         (Variable("footprint", _SOUNDING, "footprint, from 1", dtype="i1"), lambda r: r.soundings.footprint + 1),
         (status, lambda r: r.status),
+        (mode, lambda r: r.soundings.operation_mode),
         (own_time, lambda r: r.soundings.unix_time_s),
         (own_latitude, lambda r: r.soundings.latitude_deg),
         (own_longitude, lambda r: r.soundings.longitude_deg),
@@ -153,8 +157,10 @@ def _of_target(gas: Gas, light_path: bool) -> Iterator[Retrieved]:
     how = "with its fit's light path" if shares_path else "by itself"
     alone = Variable(f"sounding_{x}", _SOUNDING, f"X{formula} of the sounding {how}, whether it was used or not", units)
     whole = "the fit's posterior, the scatter of its soundings, and any allowance for surface pressure and thin cloud"
+    own = "noise and its fit's error" if shares_path else "noise alone"
     if gas.proxy:
         whole = f"the fit's posterior, and allowances for the light path and for {PROXY_APRIORI}"
+        own = f"noise, and allowances for the light path and for {PROXY_APRIORI}"
         long_name = f"X{gas.proxy.name.upper()} of the prior, to which {x} is proportional"
         yield Variable(PROXY_APRIORI, _FIT, long_name, "ppm", "f8"), lambda r: r.fits.gauge_apriori_ppm
     yield from _with_error(column, lambda r: in_units(r.fits.column_ppm), whole)
@@ -162,9 +168,7 @@ def _of_target(gas: Gas, light_path: bool) -> Iterator[Retrieved]:
     yield apriori, lambda r: per_ppm * r.fits.apriori_ppm
     yield flag, lambda r: r.fits.quality != 0
     yield bits, lambda r: r.fits.quality
-    yield from _with_error(
-        alone, lambda r: in_units(r.soundings.column_ppm), "noise and its fit's error" if shares_path else "noise alone"
-    )
+    yield from _with_error(alone, lambda r: in_units(r.soundings.column_ppm), own)
 
 
 def _of_nonlinear(unknown: Nonlinear, light_path: bool) -> Iterator[Retrieved]:

@@ -4,10 +4,8 @@ It is written with h5netcdf and h5py. The NetCDF C library cannot be told to do 
 Cray file systems refuse, and it reads backslashes and colons in a path as syntax.
 """
 
-import json
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
@@ -18,10 +16,8 @@ from birra._support.errors import refuse
 from birra._support.files import atomic_write
 from birra._support.hdf5 import LOCK
 from birra._support.hdf5_output import create, define, describe
-from birra._support.version import __version__
 from birra.product.layout import Layout
 from birra.product.variable import Variable
-from birra.product.variables import FORMAT_VERSION
 
 # Each write has a fixed cost, so rows are gathered up to this size.
 _BUFFER_BYTES = 2 << 20
@@ -38,29 +34,14 @@ def check_product_name(path: Path) -> None:
         raise refuse(path, f"the product is NetCDF, not {path.suffix}", "End its name in .nc")
 
 
-def provenance(title: str, configuration: dict[str, Any], inputs: dict[str, Any], synthetic: bool) -> dict[str, Any]:
-    """The global attributes."""
-    return {
-        "Conventions": "CF-1.8",
-        "title": title + (" with SYNTHETIC spectroscopy" if synthetic else ""),
-        "source": f"birra {__version__}: Beer-Lambert terms, generalized variable projection",
-        "history": f"{datetime.now(UTC):%Y-%m-%dT%H:%M:%SZ} written by birra {__version__}",
-        "references": "https://doi.org/10.3390/math11132839",
-        "comment": "Not bias-corrected. Uncertainties cover scattering only if the light path was fitted.",
-        "birra_version": __version__,
-        "format_version": np.int32(FORMAT_VERSION),
-        "spectroscopy": "synthetic" if synthetic else "from files",
-        "configuration": json.dumps(configuration),
-        "inputs": json.dumps(inputs),
-    }
-
-
 @contextmanager
 def write_product(
-    path: Path, overwrite: bool, layout: Layout, attributes: dict[str, Any]
+    path: Path, overwrite: bool, layout: Layout, attributes: dict[str, Any], warnings: Callable[[], str]
 ) -> Iterator[Callable[[dict[str, AnyArray]], None]]:
-    """Yield a function that appends rows. The file takes its name only if the context ends well."""
+    """Yield a function that appends rows. The file takes its name only if the context ends well.
 
+    `warnings` gives the attribute of that name. It is called last, as some are known only then.
+    """
     pending: list[dict[str, AnyArray]] = []
     written = dict.fromkeys((variable.name for variable in layout.variables), 0)
 
@@ -88,6 +69,9 @@ def write_product(
         datasets = define(file, definition)
         yield append
         flush()
+        if text := warnings():
+            with LOCK:
+                describe(file, {"warnings": text})
 
 
 def _create_variables(file: Any, layout: Layout) -> dict[str, Any]:

@@ -1,9 +1,9 @@
 """One state vector with the models that serve it: the tuned ones where they can, or else the reference."""
 
-import logging
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
+from birra._support.run_warnings import warn
 from birra.forward.band import Band
 from birra.forward.state import StateVector
 from birra.forward.tuned import hazy, roles
@@ -17,8 +17,6 @@ from birra.retrieval.problem import Problem, Solver
 from birra.retrieval.reference_solver import ReferenceSolver
 from birra.retrieval.settings import Settings
 from birra.retrieval.tuned_solver import BandSeries, TunedSolver
-
-_log = logging.getLogger(__name__)
 
 
 class Engine:
@@ -51,12 +49,12 @@ def tuned_optics(bands: Sequence[Band], state: StateVector, each: Callable[..., 
     # A subclass of a known unknown may act in any way, so it is a stranger.
     strangers = [u.name for u in (*state.nonlinear, *state.linear) if type(u) not in (*roles.KNOWN, *hazy.ROLES)]
     if strangers:
-        _log.warning("The tuned path does not know %s, so the slow reference path is used.", " or ".join(strangers))
+        warn(f"The tuned path does not know {' or '.join(strangers)}, so the slow reference path is used.")
         return []
     try:
         return [Optics(band, each) for band in bands]
     except TooSharpError:
-        _log.warning(
+        warn(
             "The instrument line shapes are too sharp for the tuned path on this grid, so the slow "
             "reference path is used. A smaller grid_step may bring the speed back."
         )

@@ -38,6 +38,10 @@ def ratio(state: StateVector, alpha: Floats, posterior: Posterior, share: Floats
     return Estimate(np.where(np.isfinite(error), alpha[:, state.target_place] / proxy, np.nan), error)
 
 
-def path_error(proxy_scale: Floats) -> Floats:
-    """The relative error that haze leaves in the ratio, judged by how far it has moved the proxy's scale."""
-    return np.asarray(_UNCANCELLED * np.abs(proxy_scale - 1))
+def whole_error(ratio: Estimate, proxy_scale: Floats, prior_error: Floats) -> Floats:
+    """The ratio's standard error with two allowances: for haze, and for the relative error of the proxy's prior.
+
+    What haze leaves in the ratio is judged by how far it has moved the proxy's scale.
+    """
+    path_error = _UNCANCELLED * np.abs(proxy_scale - 1)
+    return np.asarray(np.hypot(ratio.error, ratio.value * np.hypot(path_error, prior_error)))

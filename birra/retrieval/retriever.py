@@ -115,7 +115,9 @@ class Retriever:
     def _own_columns(self, verdict: Verdict, of_fits: FitResults, target_ppm: Floats) -> Estimate:
         """Those of the soundings. `target_ppm` is their prior."""
         if ratio := verdict.evidence.proxy_ratio:
-            return Estimate(ratio.value * target_ppm, ratio.error * target_ppm)
+            prior_error = self._settings.proxy_prior_error_ppm / verdict.prior_ppm
+            error = proxy.whole_error(ratio, verdict.evidence.scale, prior_error)
+            return Estimate(ratio.value * target_ppm, error * target_ppm)
         joint_scale = Estimate(*(ppm / of_fits.apriori_ppm for ppm in of_fits.column_ppm))
         return verdict.column_ppm(joint_scale if self._state.has_light_path else None)
 
@@ -133,9 +135,9 @@ class Retriever:
         settings, gauge = self._settings, nonlinear[GasScale(self._state.gauge).name]
         if self._state.target.proxy:
             scale = solution.proxy_ratio()
-            allowance = np.hypot(proxy.path_error(gauge.value), settings.proxy_prior_error_ppm / gauge_ppm)
+            error = proxy.whole_error(scale, gauge.value, settings.proxy_prior_error_ppm / gauge_ppm)
             # Neither allowance flags a fit: the light path has its own limits, and the prior's error is alike for all.
-            error, judged = np.hypot(scale.error, scale.value * allowance), scale.error
+            judged = scale.error
         else:
             scale, deck = gauge, light_path.deck.variance if light_path else 0.0
             # An error in the surface pressure that all soundings share changes the column of air by as much.

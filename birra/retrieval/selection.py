@@ -5,13 +5,12 @@ import numpy as np
 from birra._support.arrays import Bools, Floats, Ints, locate
 from birra.forward.state import BandUnknowns
 from birra.observation.block import Soundings
+from birra.observation.modes import mode_named
 from birra.retrieval.flags import SoundingStatus
 from birra.retrieval.settings import Selection
 
 # NASA's retrieval also leaves the mixed scenes between these to neither class.
 LAND_PERCENT, WATER_PERCENT = 80.0, 20.0
-# So that a sounding's own time selects it, however that was rounded.
-_TIME_MARGIN_S = 1e-4
 # A spectrum needs this share of its footprint's good samples, and this many more than it has unknowns.
 _FEWEST_SHARE, _FEWEST_SPARE = 0.25, 10
 
@@ -32,6 +31,15 @@ def first_status(soundings: Soundings, selection: Selection, ids: Ints | None) -
     return status
 
 
+def lost_to_end_date(soundings: Soundings, selection: Selection, ids: Ints | None) -> Bools:
+    """Which soundings are left out only because a date as the end of `select.time` is the midnight that starts it."""
+    if selection.time is None:
+        return np.zeros(len(soundings), bool)
+    at_any_time = first_status(soundings, selection.model_copy(update={"time": None}), ids) == SoundingStatus.USED
+    time_s = soundings.unix_time_s
+    return np.asarray(at_any_time & selection.time.holds(time_s, through_end_date=True) & ~selection.time.holds(time_s))
+
+
 def too_few(samples: Ints, good: Ints, unknowns: BandUnknowns) -> Bools:
     """`good` is how many samples each spectrum's footprint could have."""
     fewest = np.maximum(_FEWEST_SHARE * good, unknowns.beta_size + unknowns.alpha_size + _FEWEST_SPARE)
@@ -44,11 +52,10 @@ def too_dark(snr: Floats, selection: Selection) -> Bools:
 
 def _selected(soundings: Soundings, selection: Selection, ids: Ints | None) -> Bools:
     chosen = next(iter(soundings.geometry.values())).solar_zenith_deg <= selection.max_solar_zenith
-    start, end = selection.time or (None, None)
-    if start:
-        chosen &= soundings.unix_time_s >= start.timestamp() - _TIME_MARGIN_S
-    if end:
-        chosen &= soundings.unix_time_s <= end.timestamp() + _TIME_MARGIN_S
+    if selection.time:
+        chosen &= selection.time.holds(soundings.unix_time_s)
+    if selection.operation_modes:
+        chosen &= np.isin(soundings.operation_mode, [mode_named(name) for name in selection.operation_modes])
     if selection.bbox:
         west, south, east, north = selection.bbox
         width = east - west if east >= west else (east - west) % 360  # The box may cross the date line.

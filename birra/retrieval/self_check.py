@@ -5,7 +5,6 @@ with the machine code. It is the same frame every time, so the verdict does not 
 """
 
 import functools
-import logging
 import threading
 from collections.abc import Callable
 from typing import Any
@@ -16,6 +15,7 @@ from birra._support import cache
 from birra._support.arrays import Floats, take
 from birra._support.errors import BirraError, refuse
 from birra._support.jit import interpreted, machine_key, processor
+from birra._support.run_warnings import warn
 from birra.atmosphere.layers import make_layers
 from birra.atmosphere.profiles import standard_atmosphere
 from birra.forward.band import Band
@@ -29,6 +29,7 @@ from birra.forward.unknowns.shift import Shift
 from birra.observation.block import Block, Soundings
 from birra.observation.channel import Channel
 from birra.observation.geometry import Geometry
+from birra.observation.modes import OperationMode
 from birra.retrieval.engine import is_clear
 from birra.retrieval.results import Results
 from birra.retrieval.retriever import Retriever
@@ -38,7 +39,6 @@ from birra.spectroscopy.gases import CO2, H2O
 from birra.spectroscopy.sources import Spectroscopy
 from birra.spectroscopy.voigt import cross_section_cm2
 
-_log = logging.getLogger(__name__)
 _one_at_a_time = threading.Lock()
 
 # The largest difference allowed, relative to a variable's largest value. Sound code stays within half of these.
@@ -71,11 +71,8 @@ def trusted(settings: Settings, state: StateVector) -> Settings:
     if not is_sound("reference"):
         raise _miscompiled()
     if settings.wants_tuned_path:
-        _log.warning(
-            "The tuned code disagrees with numpy on this processor (%s), so the slow reference path is used. %s.",
-            processor(),
-            _CURE,
-        )
+        cause = f"The tuned code disagrees with numpy on this processor ({processor()})"
+        warn(f"{cause}, so the slow reference path is used. {_CURE}.")
     return settings.model_copy(update={"engine": "reference"})
 
 
@@ -160,6 +157,7 @@ def _made_up_frame(band: Band) -> Block:
         id=footprint,
         footprint=footprint,
         flagged=one < 0,
+        operation_mode=np.full(2, OperationMode.NADIR),
         unix_time_s=one,
         latitude_deg=45 * one,
         longitude_deg=one,

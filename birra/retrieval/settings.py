@@ -1,9 +1,19 @@
 """The settings of selecting, fitting and screening, whatever the instrument. docs/configuration.md explains each."""
 
-from datetime import UTC, date, datetime
 from typing import Annotated, Any, Literal, Self, TypeVar
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    PlainSerializer,
+    PlainValidator,
+    model_validator,
+)
+
+from birra.observation.period import Period
 
 MAX_FRAMES_PER_FIT = 256
 
@@ -42,23 +52,13 @@ def _listed(value: Any) -> Any:
 
 
 def _ascending(pair: tuple[Any, Any]) -> tuple[Any, Any]:
-    if None not in pair and not pair[0] < pair[1]:
+    if not pair[0] < pair[1]:
         raise ValueError("the first value must be less than the second")
     return pair
 
 
-def _moment(value: Any) -> Any:
-    """Times are UTC unless they say otherwise. A bare number is refused: it could be a date or a count of seconds."""
-    if isinstance(value, str):
-        try:
-            value = datetime.fromisoformat(value.strip().upper()) if value.strip() else None
-        except ValueError:
-            raise ValueError("it must be a time such as 2020-05-25T04:10:00") from None
-    elif isinstance(value, date) and not isinstance(value, datetime):
-        value = datetime(value.year, value.month, value.day)
-    if value is not None and not isinstance(value, datetime):
-        raise ValueError("it must be a time such as 2020-05-25T04:10:00")
-    return value and (value if value.tzinfo else value.replace(tzinfo=UTC))
+def _each_once(values: tuple[str, ...]) -> tuple[str, ...]:
+    return tuple(sorted(set(values)))
 
 
 Number = Annotated[float, BeforeValidator(_no_flags)]
@@ -67,6 +67,7 @@ Positive = Annotated[Number, Field(gt=0)]
 Several = Annotated[tuple[_T, ...], BeforeValidator(_listed), Field(min_length=1)]
 Range = Annotated[tuple[_T, _T], BeforeValidator(_split), AfterValidator(_ascending)]
 Method = Annotated[Literal["golub-leveque", "kaufman", "naive", "trf", "lm"], spelled_with("-")]
+_OperationMode = Annotated[Literal["nadir", "glint", "target", "transition", "area"], spelled_with("_")]
 _Latitude = Annotated[Number, Field(ge=-90, le=90)]
 _Longitude = Annotated[Number, Field(ge=-180, le=360)]
 
@@ -78,7 +79,7 @@ def _south_of_north(box: tuple[float, ...]) -> tuple[float, ...]:
 
 
 class Selection(Model):
-    time: Range[Annotated[datetime | None, BeforeValidator(_moment)]] | None = None
+    time: Annotated[Period, PlainValidator(Period.parse), PlainSerializer(Period.as_texts)] | None = None
     bbox: (
         Annotated[
             tuple[_Longitude, _Latitude, _Longitude, _Latitude],
@@ -91,6 +92,7 @@ class Selection(Model):
     max_solar_zenith: Annotated[Number, Field(gt=0, le=90)] = 85.0
     min_snr: Annotated[Number, Field(ge=0)] = 5.0
     footprints: Several[Annotated[Count, Field(ge=1)]] | None = None
+    operation_modes: Annotated[Several[_OperationMode], AfterValidator(_each_once)] | None = None
 
 
 class Screening(Model):

@@ -12,6 +12,7 @@ from birra.instruments.oco.ids import ids_from_unix
 from birra.observation import sun
 from birra.observation.block import Soundings
 from birra.observation.geometry import Geometry
+from birra.observation.modes import OperationMode
 from birra.simulation.clouds import Clouds, in_stretches
 from birra.simulation.haze import Haze
 from birra.spectroscopy.gases import CO2, H2O
@@ -104,6 +105,7 @@ def make_scene(scenario: Scenario, frames: range, rng: np.random.Generator) -> S
         id=ids_from_unix(time, footprint),
         footprint=footprint,
         flagged=np.zeros(count, bool),
+        operation_mode=np.full(count, OperationMode.GLINT),
         unix_time_s=time,
         latitude_deg=latitude,
         longitude_deg=(150 - 24.7 * (scenario.orbit - 1) - 45 * along + 0.1 * across + 180) % 360 - 180,

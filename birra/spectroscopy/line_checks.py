@@ -1,17 +1,15 @@
 """What can be wrong with line lists whose records are all sound: a line that is there twice, or lines that are not."""
 
 import itertools
-import logging
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from birra._support.arrays import Bools, Floats, Ints, take
+from birra._support.run_warnings import warn
 from birra.spectroscopy.gases import CO2
 from birra.spectroscopy.lines import Lines
-
-_log = logging.getLogger(__name__)
 
 # Editions of HITRAN differ by less than these in a line's position and lower-state energy, and in its intensity.
 _SAME_POSITION_CM1, _SAME_ENERGY_CM1, _SAME_INTENSITY = 0.01, 0.05, 0.2
@@ -36,7 +34,7 @@ def merge(lists: Sequence[tuple[str, Lines]]) -> Lines:
         repeated[later[(source[earlier] != source[later]) | _one_transition(lines, earlier, later)]] = True
     for (name, _), count in zip(lists, np.bincount(source[repeated], minlength=len(lists)), strict=True):
         if count:
-            _log.warning("%s: %d lines repeat earlier ones, and are used once.", name, count)
+            warn(f"{name}: {count} lines repeat earlier ones, and are used once.")
     kept = np.flatnonzero(~repeated)
     return take(lines, kept[np.argsort(lines.wavenumber_cm1[kept], kind="stable")])
 

@@ -12,6 +12,7 @@ from birra.observation.channel import Channel
 from birra.observation.geometry import Geometry
 from birra.observation.instrument import Window
 from birra.observation.kinds import GRANULE_ROLE, Kind
+from birra.observation.modes import OperationMode
 from birra.observation.origin import Origin
 from birra.spectroscopy.gases import CO2, H2O, Gas
 
@@ -23,7 +24,7 @@ FIRST_UM = {"methane": 1.6440, "carbon": 1.6020}
 
 class ToyGranule:
     frames_per_chunk = 1
-    mode, orbit, has_corners = "", None, False
+    mode, build, orbit, has_corners = "", "", None, False
     downloads = ()
 
     def __init__(self, path):
@@ -46,7 +47,7 @@ class ToyGranule:
             window.name, slice(first - 1, last), wavelength_um, *line_shapes, one > 0, 1e14 * one, 1e32 * one
         )
 
-    def gaps(self, frames):
+    def breaks(self, frames):
         return np.zeros(0, int)
 
     def soundings(self, frames):
@@ -57,6 +58,7 @@ class ToyGranule:
             id=ids,
             footprint=footprint,
             flagged=one < 0,
+            operation_mode=np.full(len(ids), OperationMode.UNKNOWN),
             unix_time_s=1.5e9 + ids,
             latitude_deg=45 * one,
             longitude_deg=8 * one,

@@ -89,7 +89,7 @@ def released():
 def test_the_clear_sky_preset_is_the_default_of_the_first_release(released, spelling):
     now = resolve(Config, None, {"preset": spelling, "band": BANDS, "save_spectra": released["save_spectra"]}).as_json()
     assert (released["preset"], now["preset"]) == ("default", "clear-sky")
-    for section in ("screening", "quality", "windows"):  # They have gained keys since.
+    for section in ("select", "screening", "quality", "windows"):  # They have gained keys since.
         now[section] = {key: now[section][key] for key in released[section]}
     assert [key for key in released.keys() & Recipe.model_fields.keys() if now[key] != released[key]] == []
     assert (now["line_shape"], [u.key for u in OPTIONAL if now[u.key]]) == ("voigt", ["fit_shift"])

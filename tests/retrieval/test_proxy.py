@@ -6,6 +6,8 @@ from acos import Sky, flags, put_spectra
 from support import poke, put, read
 
 import birra
+from birra.pipeline.config import Config
+from birra.pipeline.resolve import resolve
 from birra.retrieval.flags import Quality, SoundingStatus
 from birra.spectroscopy.gases import CH4
 
@@ -59,7 +61,7 @@ def test_the_product_is_in_ppb_and_follows_the_prior_xco2(cli, gosat):
     np.testing.assert_allclose(high.xch4 / low.xch4, 400 / 390, rtol=1e-4)
     np.testing.assert_allclose(low.xch4, low.ch4_scale / low.co2_scale * low.xch4_apriori, rtol=1e-9)
     np.testing.assert_allclose(low.sounding_xch4, low.xch4, rtol=0, atol=0.2)
-    np.testing.assert_allclose(low.sounding_xch4_uncertainty, low.xch4_noise, rtol=0.02)
+    np.testing.assert_allclose(low.sounding_xch4_uncertainty, low.xch4_uncertainty, rtol=0.01)
     np.testing.assert_allclose(low.proxy_apriori, 390)
     assert (low.band.values.tolist(), "path_cost" in low) == (["weak_co2", "ch4"], False)
     assert {
@@ -69,6 +71,18 @@ def test_the_product_is_in_ppb_and_follows_the_prior_xco2(cli, gosat):
     } == {"ppb"}
     # The prior's 2 ppm are in the error.
     assert (low.xch4_uncertainty >= np.hypot(low.xch4_noise, low.xch4 * 2 / 390) - 1e-3).all()
+
+
+def test_a_bare_cross_section_scale_is_for_the_gas_of_its_window():
+    config = resolve(Config, None, {"windows": {band: {"cross_section_scale": 1.02} for band in ("ch4", "weak_co2")}})
+    assert config.windows.ch4.cross_section_scale == {"ch4": 1.02}
+    assert config.windows.weak_co2.cross_section_scale == {"co2": 1.02}
+
+
+@pytest.mark.slow
+def test_stronger_methane_lines_give_as_much_less_methane(gosat):
+    plain, scaled = (retrieve(gosat, windows={"ch4": {"cross_section_scale": factor}}) for factor in (1, 1.02))
+    np.testing.assert_allclose(plain.xch4 / scaled.xch4, 1.02, rtol=2e-4)
 
 
 @pytest.mark.slow

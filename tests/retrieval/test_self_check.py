@@ -1,8 +1,10 @@
 """What happens when freshly compiled code disagrees with numpy."""
 
+import json
 import os
 
 import pytest
+import xarray
 from support import read, slow
 
 import birra
@@ -52,6 +54,9 @@ def test_a_wrong_vector_kernel_gives_way_to_the_reference_path(granule, miscompi
     assert "disagrees with numpy" in ran.err
     expected = birra.retrieve(granule.l1b, frames="0:1", footprints=1, engine="reference")
     assert read("x.nc", "xco2") == pytest.approx(expected.xco2.values, abs=1e-6)
+    product = xarray.load_dataset("x.nc")
+    assert (json.loads(product.configuration)["engine"], product.engine_requested) == ("reference", "tuned")
+    assert "disagrees with numpy" in product.warnings
     cli("simulate", "--frames", 1).refused("disagrees with numpy")
 
 

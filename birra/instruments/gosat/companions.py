@@ -4,14 +4,37 @@ from pathlib import Path
 
 import numpy as np
 
-from birra._support.arrays import Bools, Floats, Ints, take
+from birra._support.arrays import Bools, Floats, Ints, locate, take
 from birra._support.errors import BirraError, refuse
+from birra._support.hdf5 import Array
 from birra.atmosphere.profiles import Profiles, standard_atmosphere
 from birra.instruments.gosat import kinds
 from birra.instruments.gosat.bands import BANDS, POLARIZATIONS, WEAK
 from birra.observation.fill import without_fill
+from birra.observation.ids import read_ids
 from birra.observation.kinds import Kind
 
+# The temperature's levels, the temperature, the humidity's levels, the humidity and the surface pressure.
+_ECMWF = [
+    f"ecmwf/{name}"
+    for name in (
+        "temperature_pressures",
+        "temperature",
+        "specific_humidity_pressures",
+        "specific_humidity",
+        "surface_pressure",
+    )
+]
+_MET = [
+    f"Meteorology/{name}_met"
+    for name in (
+        "vector_pressure_levels",
+        "temperature_profile",
+        "vector_pressure_levels",
+        "specific_humidity_profile",
+        "surface_pressure",
+    )
+]
 _MAX_LEVELS = 1000
 _CHECKED_ROWS = 2000  # three orbits
 # Weather and climate keep a surface pressure within this share of the standard one for its height.
@@ -24,29 +47,51 @@ def _other_rows(path: Path, kind: Kind, rows: int, granule: Path, exposures: int
 
 
 class Meteorology:
-    """An open ECMWF file. Threads may share it."""
+    """An open ECMWF file, or the Met file of later builds. Threads may share it."""
 
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, granule_ids: Ints | None = None) -> None:
+        """With `granule_ids`, a file that has ids gives its rows in that order. Any other goes by row."""
         self.path, self._file = path, kinds.open_as(path, kinds.MET)
         try:
-            self._surface = self._file.need("ecmwf/surface_pressure").shaped(None, BANDS, POLARIZATIONS)
-            names = ("temperature_pressures", "temperature", "specific_humidity_pressures", "specific_humidity")
-            self._arrays = [self._file.need(f"ecmwf/{name}") for name in names]
+            *names, surface = _ECMWF if self._file.has_group("ecmwf") else _MET
+            self._surface = self._file.need(surface).shaped(None, BANDS, POLARIZATIONS)
+            self._arrays = [self._file.need(name) for name in names]
             self.rows, self.levels = self._surface.shape[0], self._arrays[0].shaped(*self._surface.shape, None).shape[3]
             if not 2 <= self.levels <= _MAX_LEVELS:
                 raise refuse(path, f"it has {self.levels} levels", f"It must have 2 to {_MAX_LEVELS}")
             for array in self._arrays:
                 array.shaped(*self._surface.shape, self.levels)
+            self._by_id = None if granule_ids is None else self._rows_by_id(granule_ids)
         except BaseException:
             self.close()
             raise
 
+    def _rows_by_id(self, granule_ids: Ints) -> Ints | None:
+        """The row of each exposure, or -1 if the file lacks it. None if the file has no ids."""
+        if not (array := self._file.find(kinds.IDS)):
+            return None
+        ids = read_ids(self._file, array.shaped(self.rows), 1)
+        order = np.argsort(ids, kind="stable")
+        rank, found = locate(ids[order], granule_ids)
+        return np.where(found, order[rank], -1) if self.rows else rank - 1
+
     def close(self) -> None:
         self._file.close()
 
-    def profiles(self, rows: slice) -> Profiles:
+    def _values(self, array: Array, exposures: slice) -> Floats:
+        """NaN for the exposures that the file lacks."""
+        if self._by_id is None:
+            return without_fill(array[exposures, WEAK.band, 0])
+        rows = self._by_id[exposures]
+        values = np.full((len(rows), *array.shape[3:]), np.nan)
+        if (known := rows[rows >= 0]).size:
+            first = int(known.min())
+            values[rows >= 0] = without_fill(array[first : int(known.max()) + 1, WEAK.band, 0])[known - first]
+        return values
+
+    def profiles(self, exposures: slice) -> Profiles:
         pressure, temperature, own_levels, humidity, surface = (
-            without_fill(array[rows, WEAK.band, 0]) for array in (*self._arrays, self._surface)
+            self._values(array, exposures) for array in (*self._arrays, self._surface)
         )
         for row in np.flatnonzero((own_levels != pressure).any(axis=1)):
             ordered = (np.diff(own_levels[row]) > 0).all()
@@ -55,8 +100,11 @@ class Meteorology:
 
     def require_match(self, granule: Path, altitude_m: Floats) -> str | None:
         """Refuse what cannot be this granule's, or anyone's. Return a warning if the ground speaks against it."""
-        if self.rows != len(altitude_m):
+        if self._by_id is None and self.rows != len(altitude_m):
             raise _other_rows(self.path, kinds.MET, self.rows, granule, len(altitude_m))
+        if self._by_id is not None and (self._by_id < 0).all():
+            cause = f"none of its soundings is in {granule.name}, so it belongs to another orbit"
+            raise refuse(self.path, cause, "Give the granule's own with --met")
         profiles = self.profiles(slice(0, _CHECKED_ROWS))
         usable, present = profiles.usable(), np.isfinite(np.column_stack(list(vars(profiles).values()))).all(axis=1)
         if not usable.any() and (fault := take(profiles, present).common_fault()):

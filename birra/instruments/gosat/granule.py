@@ -38,7 +38,7 @@ class GosatGranule(Level1B):
     def attach(self, companions: Mapping[str, Sequence[Path]]) -> None:
         ids = self.ids[:, 0]
         for path in companions.get(kinds.MET.role, ()):
-            self._met = Meteorology(path)
+            self._met = Meteorology(path, ids)
             by_ground = self._met.require_match(self.path, self.soundings(slice(0, len(ids))).altitude_m)
             self._mismatches += filter(None, [by_ground or pairing.doubt(self.path, path)])
         for path in companions.get(kinds.CLOUD.role, ()):

@@ -16,11 +16,14 @@ IDS, RESULT_IDS = "SoundingHeader/sounding_id", "RetrievalHeader/sounding_id_ref
 L1B = Kind(
     GRANULE_ROLE,
     "Level-1B granule",
-    ("SoundingSpectra/", "SoundingHeader/wavenumber_coefficients"),
+    ("SoundingSpectra/",),
     "the L1B argument",
     ("L1b",),
+    shared_markers=("SoundingHeader/wavenumber_coefficients",),  # Later companions may copy that group.
 )
-MET = Kind("met", "meteorology file", ("ecmwf/",), "--met", ("Ecm", "ECMWF", "Met"))
+MET = Kind(
+    "met", "meteorology file", ("ecmwf/", "Meteorology/temperature_profile_met"), "--met", ("Ecm", "ECMWF", "Met")
+)
 CLOUD = Kind("abp", "cloud screen file", ("ABandCloudScreen/",), "--abp", ("Cld", "Cloud"), unasked=True)
 # Not taken unasked: NASA retrieves only some soundings, and the others would have no prior.
 RESULTS = Kind(

@@ -8,7 +8,7 @@ import numpy as np
 from birra._support.arrays import AnyArray, Bools, Floats, Ints
 from birra._support.errors import refuse
 from birra._support.hdf5 import Array
-from birra.instruments.gosat import kinds
+from birra.instruments.gosat import kinds, pairing
 from birra.instruments.gosat.bands import BANDS, DETECTORS, POLARIZATIONS, WEAK, Detector
 from birra.observation import clock, sun
 from birra.observation.block import Soundings
@@ -16,13 +16,15 @@ from birra.observation.channel import Channel
 from birra.observation.fill import without_fill
 from birra.observation.geometry import LIGHT_M_S, Geometry
 from birra.observation.instrument import Window
+from birra.observation.modes import OperationMode
 from birra.observation.origin import Origin
 
 _PLANCK_J_S = 6.62607015e-34
 _HALF_EXPOSURE_S, _LAST_UNIX_S = 2.0, 7e9
 _GAINS = {"H": "highgain", "M": "medgain"}
 # Of SoundingHeader, by band and polarization. A spike or a gap in an interferogram spoils the whole spectrum.
-_BAND_FLAGS = ("missing_data_flag", "spike_noise_flag", "zpd_not_centered_flag")
+# zpd_not_centered_flag is not among them: NASA retrieves such exposures, and they fit as well as the rest.
+_BAND_FLAGS = ("missing_data_flag", "spike_noise_flag")
 # A granule has one grid of wavenumbers. An exposure's own may be this far from it, which the fitted shift takes up.
 _GRID_TOLERANCE_CM1 = 0.05
 _CUT_ALIKE = "Use a file whose datasets were all cut alike"
@@ -37,6 +39,7 @@ class Level1B:
     def __init__(self, path: Path, windows: Sequence[Window]) -> None:
         self.path, self._bands = path, [window.name for window in windows]
         self.detectors = list(dict.fromkeys(DETECTORS[band] for band in self._bands))
+        self.build = name.build if (name := pairing.parse_name(path)) else ""
         self.file = file = kinds.open_granule(path)
         try:
             if not file.has_group("SoundingSpectra"):
@@ -75,7 +78,7 @@ class Level1B:
 
     def _read_gains(self) -> AnyArray:
         """A letter for each exposure and polarization."""
-        gains = np.strings.upper(self.file.words("SoundingHeader/gain_swir"))
+        gains = np.strings.upper(self.file.words("SoundingHeader/gain_swir", axes=2))
         if gains.shape != (len(self.ids), POLARIZATIONS):
             raise refuse(self.path, f"SoundingHeader/gain_swir has shape {gains.shape}", _CUT_ALIKE)
         return gains
@@ -113,7 +116,7 @@ class Level1B:
             flagged |= array.shaped(len(self.ids), BANDS, POLARIZATIONS)[()][:, bands].any(axis=(1, 2))
         return flagged
 
-    def gaps(self, frames: slice) -> Ints:
+    def breaks(self, frames: slice) -> Ints:
         """Exposures are seconds, and often over 100 km, apart, so no two share a fit."""
         return np.arange(frames.start + 1, frames.stop)
 
@@ -146,6 +149,7 @@ class Level1B:
             id=ids,
             footprint=footprint,
             flagged=self.flagged[frames] | self.off_grid[frames],
+            operation_mode=np.full(len(ids), OperationMode.UNKNOWN),
             unix_time_s=time,
             latitude_deg=latitude,
             longitude_deg=field("longitude"),

@@ -1,4 +1,4 @@
-"""Finding a granule's companions. The meteorology has no ids, so only its name can tell whose it is."""
+"""Finding a granule's companions. The meteorology may have no ids, so its name must tell whose it is."""
 
 import re
 from collections.abc import Iterable

@@ -143,9 +143,14 @@ class Co2Prior(Companion):
     def _find_datasets(self) -> None:
         self._array = self._profile("CO2Prior/co2_prior_profile_cpr")
         self.levels = self._array.shape[-1]
+        flag = self._file.find("CO2Prior/co2_prior_processing_flag_cpr")
+        self._flag = flag and flag.shaped(*self._shape)
 
     def mole_fraction(self, ids: Ints) -> Floats:
+        """NaN where NASA's processing failed, whatever the profile holds."""
         values = self._rows(self._array, ids)
+        if self._flag:
+            values[self._rows(self._flag, ids) != 0] = np.nan
         values[(values > 1).all(axis=1)] *= 1e-6  # Only ppm can exceed 1.
         return values
 

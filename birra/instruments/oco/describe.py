@@ -17,6 +17,7 @@ from birra.instruments.oco.l1b import Level1B
 from birra.instruments.oco.lite import read_lite
 from birra.observation.instrument import Window
 from birra.observation.kinds import Kind
+from birra.observation.modes import OperationMode
 from birra.observation.summary import beside, span, time_span
 
 # Ranges of profiles come from about this many frames, spread over the file.
@@ -51,8 +52,10 @@ def _granule(path: Path, windows: Sequence[Window]) -> dict[str, str]:
     with closing(granule):
         soundings = granule.soundings(slice(0, granule.frames))
         flags = Counter(soundings.flagged.tolist())
+        modes = Counter(OperationMode(code).name.lower() for code in soundings.operation_mode.tolist())
         lines = {
             "instrument": f"{granule.instrument or 'unnamed'}, {granule.mode or 'unknown'} mode",
+            "operation modes": ", ".join(f"{count:,} {mode}" for mode, count in modes.most_common()),
             "quality flag": f"{flags[False]:,} good, {flags[True]:,} flagged",
             "latitude": span(soundings.latitude_deg, "degrees", 2),
             "longitude": span(soundings.longitude_deg, "degrees", 2),

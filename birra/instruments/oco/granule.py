@@ -93,7 +93,7 @@ class OcoGranule(Level1B):
             yield f"SoundingGeometry/sounding_land_fraction, so no sounding counts as {surface}"
 
     def _other_builds(self) -> Iterator[str]:
-        own = pairing.build_of(self.path, self.original_name)
+        own = self.build
         for companion in filter(None, (self._met, self._prior, *self._cloud_flags)):
             other = pairing.build_of(companion.path, companion.original_name)
             if own and other and own.lower() != other.lower():

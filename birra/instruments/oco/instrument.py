@@ -36,6 +36,9 @@ class Oco:
 
     def recognizes(self, file: Hdf5File) -> bool:
         """A file is OCO-3's if it claims to be, by `claimed_instruments`, and otherwise OCO-2's."""
+        surface_pressure = file.find("Meteorology/surface_pressure_met")
+        if surface_pressure and len(surface_pressure.shape) == 3:  # GOSAT's, by exposure, band and polarization.
+            return False
         sounding_ids = file.find(kinds.IDS)
         ours = (sounding_ids and sounding_ids.shape[1:] == (FOOTPRINTS,)) or any(k.fits(file) for k in self.kinds)
         return ours and self is (OCO_3 if OCO_3.name in kinds.claimed_instruments(file) else OCO_2)

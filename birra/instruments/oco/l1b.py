@@ -8,8 +8,8 @@ import numpy as np
 from birra._support.arrays import Bools, Floats, Ints
 from birra._support.errors import refuse
 from birra._support.hdf5 import Array
-from birra.instruments.oco import kinds, pairing
-from birra.instruments.oco.bands import DETECTORS, FOOTPRINTS, FRAME_S, SAMPLES, wavelengths_um
+from birra.instruments.oco import kinds, pairing, pointing
+from birra.instruments.oco.bands import DETECTORS, FOOTPRINTS, SAMPLES, wavelengths_um
 from birra.instruments.oco.ids import unix_from_ids
 from birra.observation import clock, sun
 from birra.observation.block import CORNERS, Soundings
@@ -17,15 +17,14 @@ from birra.observation.channel import Channel
 from birra.observation.fill import FILL, without_fill
 from birra.observation.geometry import Geometry
 from birra.observation.instrument import Window
+from birra.observation.modes import MODE_TAGS
 from birra.observation.origin import Origin
 from birra.observation.track import Track
 
 _SPIKE_LIMIT = 6
-# A frame or two that were dropped are no gap: the footprints move 7 km in a second.
-_LONGEST_PAUSE_S = 0.9
 _DEFAULT_STOKES = 0.5
 _MAX_ILS_POINTS = 4000
-_MODES = {"ND": "Nadir", "GL": "Glint", "TG": "Target", "XS": "Transition", "SC": "Science"}
+_MODES = {tag: mode.name.title() for tag, mode in MODE_TAGS.items()} | {"SC": "Science"}  # OCO-3 mixes them.
 # Optional datasets of FootprintGeometry, and their axes after frame and footprint.
 _BY_BAND: dict[str, tuple[int | None, ...]] = {
     **dict.fromkeys(("solar_zenith", "zenith", "solar_azimuth", "azimuth", "altitude"), (3,)),
@@ -52,15 +51,17 @@ class Level1B:
             spikes = {band: file.find(f"SpikeEOF/spike_eof_weighted_residual_{band}") for band in bands}
             self._spikes = {band: array.shaped(*spectra) for band, array in spikes.items() if array}
             self._fields = self._find_fields()
+            self.instrument = file.text("Metadata/InstrumentShortName")
+            self.origin = Origin.of(file)
+            original_name = kinds.original_name(file)
+            self.build = pairing.build_of(path, original_name)
+            self._name = pairing.parse_name(Path(original_name)) or pairing.parse_name(path)
+            by_name = _MODES.get(self._name.mode.upper(), "") if self._name else ""
+            self.mode = file.text("Metadata/AcquisitionMode").removeprefix("Sample ") or by_name
+            self._modes = pointing.operation_modes(file, self.frames, self.mode)
         except BaseException:
             file.close()
             raise
-        self.instrument = file.text("Metadata/InstrumentShortName")
-        self.original_name = kinds.original_name(file)
-        self.origin = Origin.of(file)
-        self._name = pairing.parse_name(Path(self.original_name)) or pairing.parse_name(path)
-        by_name = _MODES.get(self._name.mode.upper(), "") if self._name else ""
-        self.mode = file.text("Metadata/AcquisitionMode").removeprefix("Sample ") or by_name
 
     def close(self) -> None:
         self._file.close()
@@ -94,23 +95,27 @@ class Level1B:
     def track(self) -> Track:
         return kinds.track(self._file, kinds.L1B)
 
-    def gaps(self, frames: slice) -> Ints:
-        """Those of these frames that do not follow on in time from the one before."""
-        time = unix_from_ids(self.ids[frames])
-        if stated := self._fields.get("time_tai93"):
-            tai93 = without_fill(stated[frames]).reshape(*time.shape, -1)[..., -1]
-            time = np.where(np.isnan(tai93), time, clock.unix_from_tai93(tai93))
-        time = np.fmin.reduce(time, axis=1)
-        dated = np.flatnonzero(np.isfinite(time))
-        lost_s = np.abs(np.diff(time[dated]) - FRAME_S * np.diff(dated))
-        return np.asarray(frames.start + dated[1:][lost_s > _LONGEST_PAUSE_S])
+    def breaks(self, frames: slice) -> Ints:
+        """See `Granule.breaks`. The whole granule is looked at, so that its usual step is the same for any frames."""
+
+        def whole(name: str) -> Floats:
+            if not self.has(name):
+                return np.full(self.ids.shape, np.nan)
+            return without_fill(self._fields[name][()]).reshape(*self.ids.shape, -1)[..., -1]
+
+        time_s = clock.unix_from_tai93(whole("time_tai93"))
+        apart = pointing.after_pause(np.where(np.isnan(time_s), unix_from_ids(self.ids), time_s))
+        apart |= pointing.after_jump(whole("latitude"), whole("longitude"))
+        apart |= pointing.after_change(self._modes)
+        apart |= pointing.after_change(whole("pma_motion_flag") > 0)
+        return np.asarray(frames.start + 1 + np.flatnonzero(apart[frames][1:]))
 
     def _find_fields(self) -> dict[str, Array]:
         """Geometry by its name without NASA's prefix; per-band datasets keep `footprint_`."""
         file, grid, fields = self._file, (self.frames, FOOTPRINTS), {}
         required = ("latitude", "longitude", "altitude", "solar_zenith", "zenith")
         optional = ("qual_flag", "time_tai93", "solar_azimuth", "azimuth", "land_fraction", "land_water_indicator")
-        for name in (*required, *optional, "solar_distance", "solar_relative_velocity"):
+        for name in (*required, *optional, "solar_distance", "solar_relative_velocity", "pma_motion_flag"):
             names = (f"SoundingGeometry/sounding_{name}", f"FootprintGeometry/footprint_{name}")
             if array := file.need(*names) if name in required else file.find(*names):
                 fields[name] = array.shaped(*grid, 3) if array.name == names[1] else array.shaped(*grid)
@@ -180,7 +185,9 @@ class Level1B:
         return Soundings(
             id=ids,
             footprint=footprint,
-            flagged=field("qual_flag", absent=0.0) != 0,
+            # NASA's quality flag seems to pass what OCO-3 records while its pointing mirror (PMA) moves.
+            flagged=(field("qual_flag", absent=0.0) != 0) | (field("pma_motion_flag") > 0),
+            operation_mode=self._modes[frames].ravel(),
             unix_time_s=time,
             latitude_deg=latitude,
             longitude_deg=field("longitude"),

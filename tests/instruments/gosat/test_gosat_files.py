@@ -87,7 +87,7 @@ def test_one_polarization_is_not_used_without_the_other(files, blank):
     assert np.isnan(spectrum(files)[1]).mean(axis=1).tolist() == [0, 1, 0, 0, 0]
 
 
-@pytest.mark.parametrize("name", ["spike_noise_flag", "missing_data_flag", "zpd_not_centered_flag"])
+@pytest.mark.parametrize("name", ["spike_noise_flag", "missing_data_flag"])
 def test_a_flag_counts_in_the_bands_that_are_fitted(files, name):
     by_band = np.zeros((5, 3, 2), np.int8)
     by_band[[0, 1, 2], [0, 1, 2], 1] = 2
@@ -96,6 +96,13 @@ def test_a_flag_counts_in_the_bands_that_are_fitted(files, name):
     for options, expected in (({}, [0, 1, 1, 1, 0]), ({"gas": "ch4"}, [0, 1, 0, 1, 0])):
         with opened(files, **options) as granule:
             assert granule.soundings(ALL).flagged.tolist() == expected
+
+
+def test_an_interferogram_that_is_off_centre_is_no_reason_to_drop_an_exposure(gosat):
+    path = gosat.folder / "unabridged" / gosat.l1b.name
+    assert read(path, "SoundingHeader/zpd_not_centered_flag").any(axis=(1, 2)).sum() >= 3
+    with closing(GOSAT.open(path, GOSAT.windows)) as granule:
+        assert granule.soundings(ALL).flagged.tolist() == [0, 0, 0, 0, 1]
 
 
 def test_an_exposure_with_other_wavenumbers_is_flagged_with_a_warning(files):
@@ -113,7 +120,7 @@ def test_a_whole_orbit_has_nasas_times_and_glint_angles(gosat, tmp_path):
         for name in (name for name in datasets(gosat.l1b) if name.startswith(("SoundingSpectra", "InstrumentHeader"))):
             file.create_dataset(name, (662, *read(gosat.l1b, name).shape[1:]), "f4")
     with closing(GOSAT.open(path, [WEAK_WINDOW])) as granule:
-        soundings, gaps = granule.soundings(slice(0, 662)), granule.gaps(slice(0, 662))
+        soundings, gaps = granule.soundings(slice(0, 662)), granule.breaks(slice(0, 662))
     geometry = soundings.geometry["weak_co2"]
     usable, stamps = geometry.usable(), read(path, "SoundingHeader/sounding_time_string").astype("U23")
     assert (usable.sum() > 600, len(gaps)) == (True, 661)
@@ -258,6 +265,41 @@ def test_humidity_is_put_on_the_levels_of_the_temperature(files):
     with opened(files) as granule:
         profiles = granule.profiles(ALL)
     np.testing.assert_allclose(profiles.specific_humidity[:, :70], 1e-7 * profiles.pressure_pa[:, :70], rtol=1e-5)
+
+
+def as_later_build(files, rows=None):
+    """Replace the meteorology by that of a later build. With `rows`, it has those and the granule's header."""
+    names = {"temperature_pressures": "vector_pressure_levels", "surface_pressure": "surface_pressure"}
+    names |= {"temperature": "temperature_profile", "specific_humidity": "specific_humidity_profile"}
+    later = files.met.with_name(files.met.name.replace("Ecm", "Met"))
+    with h5py.File(later, "w") as file:
+        for old, new in names.items():
+            file[f"Meteorology/{new}_met"] = read(files.met, f"ecmwf/{old}")[rows or ALL]
+        for name in datasets(files.l1b) if rows else ():
+            if name.startswith("SoundingHeader"):
+                file[name] = read(files.l1b, name)[rows]
+    files.met.unlink()
+    return later
+
+
+@pytest.mark.parametrize(("rows", "known"), [(None, [0, 1, 2, 3, 4]), ([4, 0, 3, 1], [0, 1, 3, 4])])
+def test_the_meteorology_of_later_builds_goes_by_id_or_else_by_row(cli, files, rows, known):
+    with opened(files) as granule:
+        expected = granule.profiles(ALL)
+    later = as_later_build(files, rows)
+    with opened(files) as granule:
+        profiles = granule.profiles(ALL)
+    assert np.flatnonzero(profiles.usable()).tolist() == known
+    for name, values in vars(profiles).items():
+        np.testing.assert_allclose(values[known], getattr(expected, name)[known], rtol=1e-6)
+    out = cli("inspect", later).out
+    assert ("meteorology file" in out, "GOSAT" in out) == (True, True)
+
+
+def test_later_meteorology_of_another_orbit_is_refused(cli, files):
+    later = as_later_build(files, [0, 1, 2, 3, 4])
+    put(later, kinds.IDS, np.array(IDS) + 10000)
+    cli("retrieve", files.l1b, "-o", "x.nc").refused(later.name, "another orbit")
 
 
 def test_the_cloud_file_beside_a_granule_is_taken_by_id_or_else_by_row(cli, files):

@@ -52,6 +52,14 @@ def test_by_default_all_are_good_and_near_tccon(default):
     assert (default.instrument, default.title) == ("GOSAT", "XCO2 retrieved from measured GOSAT spectra")
 
 
+def test_with_nasas_own_flags_four_of_five_are_good(gosat):
+    """Lamont has a sounding_qual_flag. Lauder and Orleans are only here; their TCCON values are 385.0 and 384.2."""
+    product = birra.retrieve(gosat.folder / "unabridged" / gosat.l1b.name, **gosat.co2)
+    assert product.xco2_quality_flag.values.tolist() == [0, 0, 0, 0, 1]
+    assert product.sounding_status[4] == SoundingStatus.L1B_FLAGGED
+    np.testing.assert_allclose(product.xco2[:2], [388.6, 383.7], rtol=0, atol=1)
+
+
 def test_the_albedo_is_about_nasas(gosat, default):
     """A wrong factor in the radiance, such as 0.5 for the polarizer, would not show in XCO2."""
     nasa = read(gosat.folder / "nasa" / f"l2_{IDS[0]}.h5", "RetrievalResults/brdf_reflectance_weak_co2")[0]

@@ -1,0 +1,54 @@
+"""What a product says of how it was made: writing those attributes, and reading them from any format."""
+
+import json
+from datetime import UTC, datetime
+from typing import Any
+
+import numpy as np
+
+from birra._support.hdf5 import Hdf5File
+from birra._support.version import __version__
+from birra.product.variables import FORMAT_VERSION
+
+
+def provenance(title: str, configuration: dict[str, Any], inputs: dict[str, Any], synthetic: bool) -> dict[str, Any]:
+    """The global attributes."""
+    return {
+        "Conventions": "CF-1.8",
+        "title": title + (" with SYNTHETIC spectroscopy" if synthetic else ""),
+        "source": f"birra {__version__}: Beer-Lambert terms, generalized variable projection",
+        "history": f"{datetime.now(UTC):%Y-%m-%dT%H:%M:%SZ} written by birra {__version__}",
+        "references": "https://doi.org/10.3390/math11132839",
+        "comment": "Not bias-corrected. Uncertainties cover scattering only if the light path was fitted.",
+        "birra_version": __version__,
+        "format_version": np.int32(FORMAT_VERSION),
+        "spectroscopy": "synthetic" if synthetic else "from files",
+        "co2_prior": prior_source(configuration, inputs),
+        "configuration": json.dumps(configuration),
+        "inputs": json.dumps(inputs),
+    }
+
+
+def recorded(file: Hdf5File, attribute: str) -> dict[str, Any]:
+    """The `configuration` or `inputs` that a product was made with."""
+    try:
+        return dict(json.loads(file.attribute(attribute)))
+    except (ValueError, TypeError):
+        raise file.damaged(f"the attribute {attribute}") from None
+
+
+def prior_source(configuration: dict[str, Any], inputs: dict[str, Any], format_version: int = FORMAT_VERSION) -> str:
+    """Where the CO2 prior came from: "file", "climatology", "date", or a constant such as "400.0 ppm"."""
+    given = configuration.get("co2_prior")
+    if inputs.get("co2_prior"):
+        return "file"
+    if isinstance(given, int | float):
+        return f"{float(given)} ppm"
+    # Format 1 had no climatology for `auto` to fall back on.
+    return "date" if given == "date" or format_version == 1 else "climatology"
+
+
+def recorded_prior_source(file: Hdf5File) -> str:
+    """The `prior_source` of an open product."""
+    version = int(file.attribute("format_version"))
+    return prior_source(recorded(file, "configuration"), recorded(file, "inputs"), version)
