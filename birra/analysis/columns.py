@@ -5,11 +5,13 @@ from dataclasses import replace
 from enum import Enum, IntEnum, auto
 from typing import NamedTuple
 
+from birra._support.cf_time import TIME_UNITS
 from birra.atmosphere.layers import LEVELS
 from birra.instruments import registry
 from birra.observation.block import CORNERS
 from birra.observation.instrument import windows_for
-from birra.product.variable import TIME_UNITS, Variable
+from birra.observation.modes import OperationMode
+from birra.product.variable import Variable
 from birra.product.variables import PROXY_APRIORI
 from birra.retrieval.flags import Quality
 from birra.spectroscopy.gases import CO2, PER_PPM, Gas
@@ -18,14 +20,6 @@ ROW = "sounding_id"  # Lite's name for the dimension, too
 AXES = {"levels": len(LEVELS), "vertices": CORNERS, "epoch_dimension": 7}
 BANDS = {window.name: window.lite_name or window.name for window in registry.WINDOWS}
 UNKNOWN, UNKNOWN_ORBIT = 127, -9999  # as in Lite files
-
-
-class Mode(IntEnum):
-    NADIR = 0
-    GLINT = 1
-    TARGET = 2
-    TRANSITION = 3
-    UNKNOWN = UNKNOWN
 
 
 class Surface(IntEnum):
@@ -148,7 +142,7 @@ COLUMNS = (
     _column("Sounding/airmass", "sum of the secants of the two zenith angles"),
     _column("Sounding/orbit", f"orbit number, or {UNKNOWN_ORBIT}", "", "i4", _FIRST),
     _column("Sounding/footprint", "footprint, from 1", "", "i1", _ABSENT),
-    _codes("Sounding/operation_mode", "mode of observing", Mode),
+    _codes("Sounding/operation_mode", "mode of observing", OperationMode),
     _codes("Sounding/land_water_indicator", "surface, by land_fraction", Surface),
     _column("Sounding/land_fraction", "share of land", "percent"),
     _column("Sounding/altitude", "surface height", "m"),

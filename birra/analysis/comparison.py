@@ -8,22 +8,18 @@ import numpy as np
 
 from birra._support.arrays import Bools, Ints, locate, take
 from birra._support.errors import BirraError, refuse
-from birra._support.files import is_hdf5
-from birra._support.hdf5 import Hdf5File
-from birra.analysis.columns import BANDS, XCO2, Target
+from birra._support.files import NETCDF_3, refuse_other_format, require_file
+from birra.analysis.columns import BANDS
 from birra.analysis.kernel import require_kernel, through_kernel
 from birra.analysis.means import groups_of
 from birra.analysis.pairs import Pairs
 from birra.analysis.products import Products, is_product
-from birra.analysis.reference_table import read_reference_table, reference_cure
-from birra.analysis.soundings import CONTENT, Detail, Source, Table, join
+from birra.analysis.references import read_reference, track_of
+from birra.analysis.soundings import Detail, Source, Table, join
 from birra.analysis.tccon import is_tccon
-from birra.instruments import registry
-from birra.observation.ids import read_ids
-from birra.observation.reference import PRIOR_NAMES, Profile, Reference, scaled_prior
+from birra.observation.reference import PRIOR_NAMES, Profile, Reference
 from birra.observation.summary import counted
-from birra.observation.track import Track, named_in
-from birra.product.reader import open_product, recorded
+from birra.product.reader import open_product
 
 _OF_FIT = ("sounding_id", "fit_index", "orbit", "instrument", "file_index", "time", "latitude", "longitude")
 _MEANS = ("airmass", *(f"albedo_{band}" for band in BANDS.values()), "reference_raw", "reference")
@@ -39,31 +35,50 @@ def refuse_swapped(products: Sequence[Path], reference: Path) -> None:
         raise refuse(products[0], cause, "Give the product first and then the reference")
 
 
-def compare(products: Products | Path, path: Path, good_only: bool = True, kernel: bool = False) -> Pairs:
+def refuse_netcdf_3(reference: Path) -> None:
+    """It would otherwise be taken for a table."""
+    require_file(reference)
+    with reference.open("rb") as stream:
+        start = stream.read(4)
+    if NETCDF_3.match(start):
+        refuse_other_format(reference, start, "NetCDF-4")
+
+
+def compare(products: Products | Path, path: Path, kernel: bool = False) -> Pairs:
     """A pair for each fit with a match. Its reference is the mean over the matched soundings that it used."""
     products = Products([products]) if isinstance(products, Path) else products
-    track, reference = _read_reference(path, products.target)
+    track, reference = read_reference(path, products.target)
     if reference.key == "frame" and len(products.paths) > 1:
         raise refuse(path, "it goes by frame, which every product counts anew", "Give one product, or add sounding_id")
     if kernel and reference.profile is None:
-        cause = "it lacks pressure_levels, pressure_weight or co2_profile_apriori, which the kernel needs"
-        raise refuse(path, cause, "Give a whole Lite file, or leave out --kernel")
+        cause = f"it lacks {' or '.join(map(products.target.name, PRIOR_NAMES))}, which the kernel needs"
+        raise refuse(path, cause, "Give a whole Lite file or export, or leave out --kernel")
     order = np.argsort(reference.keys, kind="stable")
-    keys, tables, flagged, common = reference.keys[order], [], 0, list[bool]()
-    known = np.sort(track.ids) if track else keys  # with a value or without
+    tables, flagged, common = [], 0, list[bool]()
+    known = np.sort(track.ids) if track else reference.keys[order]  # with a value or without
+
+    def rows_for(source: Source) -> Ints:
+        """Those of the reference, by key. An id is only a time, so another instrument's rows are no match."""
+        return order if reference.instrument is None else order[reference.instrument[order] == source.instrument]
 
     def check(source: Source) -> None:
         with open_product(source.path) as file:
-            if track and (causes := track.conflicts(_track(file))):
+            causes = track.conflicts(track_of(file)) if track else []
+            if order.size and not rows_for(source).size and not causes:
+                causes = [
+                    f"it has no sounding of {source.settings['instrument']}, the instrument of {source.path.name}"
+                ]
+            if causes:
                 raise refuse(path, ", and ".join(causes), "Give a reference of the same instrument and orbit")
             common.append(bool(locate(known, file.need(reference.key).shaped(None)[()])[1].any()))
         if kernel:
             require_kernel(source)
 
-    for _, table in products.read(Detail.PROFILES if kernel else Detail.SCENE, False, check):
-        rank, found = locate(keys, table[reference.key])
-        table, good = _matched(take(table, found), reference, order[rank[found]], kernel)
-        chosen = good | (not good_only)
+    for source, table in products.read(Detail.PROFILES if kernel else Detail.SCENE, check, flagged_too=True):
+        rows = rows_for(source)
+        rank, found = locate(reference.keys[rows], table[reference.key])
+        table, good = _matched(take(table, found), reference, rows[rank[found]], kernel)
+        chosen = good | (not products.good_only)
         flagged += len(np.setdiff1d(table["fit_id"], table["fit_id"][chosen]))
         tables.append(take(table, chosen))
     matched = join(tables)
@@ -87,7 +102,7 @@ def _matched(table: Table, reference: Reference, place: Ints, kernel: bool) -> t
     """The rows for which the reference, at `place`, has a value; and which of them are good in both."""
     seen = raw = reference.column[place]
     if kernel and reference.profile:
-        seen = through_kernel(table, Profile(*(levels[place] for levels in reference.profile)))
+        seen = through_kernel(table, Profile(*(levels[place] for levels in reference.profile)), raw)
     table = table | {"reference_raw": raw, "reference": seen}
     kept = (*_OF_FIT, *_MEANS, "xco2", "xco2_uncertainty", "fit_id", "footprint", "sounding_xco2")
     known, good = np.isfinite(seen), (table["xco2_quality_flag"] == 0) & reference.good[place]
@@ -102,42 +117,3 @@ def _no_match(products: Products, path: Path, common: bool, flagged: bool) -> Bi
         cause = f"every match with {path.name} is flagged in one of the two"
         return refuse(subject, cause, "Give --all to compare them anyway")
     return refuse(subject, f"no sounding has a value both here and in {path.name}", "See birra inspect for why")
-
-
-def _track(product: Hdf5File) -> Track:
-    """Format 1 does not state its instrument, but the name of its granule may."""
-    granules = [granule["name"] for granule in recorded(product, "inputs").get("l1b", [])]
-    claims = [stated] if (stated := product.attribute("instrument")) else granules
-    instruments = named_in(claims, [instrument.name for instrument in registry.INSTRUMENTS])
-    ids = read_ids(product, product.need("sounding_id").shaped(None), registry.MOST_FOOTPRINTS)
-    return Track.of(product, instruments, ids, "sounding_")
-
-
-def _read_reference(path: Path, target: Target) -> tuple[Track | None, Reference]:
-    if not is_hdf5(path):
-        return None, read_reference_table(path, target)
-    return _of_product(path, target) if is_product(path) else _of_mission(path, target)
-
-
-def _of_product(path: Path, target: Target) -> tuple[Track, Reference]:
-    products = Products([path])
-    if products.target != target:
-        raise refuse(path, f"it has {products.target.label}, not {target.label}", reference_cure(target))
-    ((_, table),) = products.read(Detail.PROFILES, good_only=False)
-    pressure_hpa, weight, prior = (table[name] for name in PRIOR_NAMES)
-    profile = scaled_prior(pressure_hpa, weight, prior, table["xco2"]) if products.used[0].has_kernel else None
-    with open_product(path) as file:
-        track = _track(file)
-    return track, Reference(
-        "sounding_id", table["sounding_id"], table["xco2"], table["xco2_quality_flag"] == 0, profile
-    )
-
-
-def _of_mission(path: Path, target: Target) -> tuple[Track, Reference]:
-    with Hdf5File(path) as file:
-        if file.attribute(CONTENT) == "grid" or "n_fits" in file:
-            raise refuse(path, "it has averages, which are no sounding's", reference_cure(target))
-        instrument, kind = registry.identify(file)
-        if target == XCO2 and instrument and (results := instrument.results(file)):
-            return results
-    raise refuse(path, f"this is a {kind.title if kind else 'file'}, with no {target.label}", reference_cure(target))

@@ -21,7 +21,7 @@ def plot_comparison(pairs: Pairs, label: str = "reference", uncorrected: Table |
     if pairs.soundings and not uncorrected:
         rows.append(["albedo", "airmass", "footprint"])
     title = f"{pairs.products.title} against {pairs.reference.name}"
-    figure = new_figure(title, pairs.products.synthetic, 11, 2.6 * len(rows))
+    figure = new_figure(title, pairs.products.synthetic, 11, 2.6 * len(rows), pairs.products.caution)
     axes = figure.subplot_mosaic(rows)  # type: ignore[arg-type]
     some = slice(None, None, 1 + len(table["xco2"]) // _MOST_DOTS)
     along = (moments(table["time"]) if by_time else table["latitude"])[some]

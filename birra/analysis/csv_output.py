@@ -18,15 +18,21 @@ _ROWS_AT_ONCE = 4096
 
 
 def write_table(path: Path, headings: Mapping[str, Sequence[str]], tables: Iterable[Table], products: Products) -> None:
-    """The columns in `headings`, with a heading for each value of a row; then date, instrument and product as words."""
+    """The columns in `headings`, with a heading for each value of a row; then date, instrument and product as words.
+
+    Where there are `Products.notes`, they come last.
+    """
+    notes = products.notes()
+    in_words = ["date", "instrument", "source_file", *(["notes"] if notes else [])]
     instruments = np.array([instrument.name for instrument in registry.INSTRUMENTS], object)
     # Excel needs a mark to read what is beyond ASCII as UTF-8, and plainer readers trip over one.
     encoding = "utf-8" if all(products.name(each).isascii() for each in products.paths) else "utf-8-sig"
     with path.open("w", encoding=encoding, newline="") as stream:
-        stream.write(",".join([*itertools.chain(*headings.values()), "date", "instrument", "source_file"]) + "\n")
+        stream.write(",".join([*itertools.chain(*headings.values()), *in_words]) + "\n")
         for table in tables:
             files, index = np.unique(table["file_index"], return_inverse=True)
-            names = np.array([_text_cell(products.name(products.used[file - 1].path)) for file in files], object)
+            paths = [products.used[file - 1].path for file in files]
+            names = np.array([_text_cell(products.name(path)) for path in paths], object)
             # Seven digits are as many as the NetCDF file has, and are too few only for a time.
             forms = {
                 name: "%.3f" if name == "time" else "%.7g" if table[name].dtype.kind == "f" else "%d"
@@ -35,6 +41,8 @@ def write_table(path: Path, headings: Mapping[str, Sequence[str]], tables: Itera
             numbers = [(cells, forms[name]) for name in headings for cells in table[name].reshape(len(index), -1).T]
             date = np.datetime_as_string(moments(table["time"]), timezone="UTC")
             words = [(cells, "%s") for cells in (date, instruments[table["instrument"]], names[index])]
+            if notes:
+                words.append((np.array([_text_cell(notes[path]) for path in paths], object)[index], "%s"))
             stream.writelines(_lines(numbers + words, len(index)))
 
 

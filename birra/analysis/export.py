@@ -40,11 +40,11 @@ def export_table(
     profiles = not as_csv if profiles is None else profiles
     paths = find_products(arguments)
     check_output(output, overwrite, paths, create_folder=False)
-    products, sizes = Products(paths), list[int]()
+    products, sizes = Products(paths, good_only), list[int]()
     chosen = columns(products.target, span_s is not None, profiles)
 
     def counted() -> Iterator[Table]:
-        tables = _in_order(products, Detail.PROFILES if profiles else Detail.SCENE, good_only)
+        tables = _in_order(products, Detail.PROFILES if profiles else Detail.SCENE)
         for table in averages(tables, span_s) if span_s else tables:
             sizes.append(len(table["xco2"]))
             yield table
@@ -64,10 +64,10 @@ def why_empty(good_only: bool) -> str:
     return "No sounding is in a good fit; --all takes flagged ones too." if good_only else "No fit converged."
 
 
-def _in_order(products: Products, detail: Detail, good_only: bool) -> Iterator[Table]:
+def _in_order(products: Products, detail: Detail) -> Iterator[Table]:
     """Tables that are not empty and whose ids ascend, even where the products interleave, as land and water do."""
     held: list[Table] = []
-    for source, table in products.read(detail, good_only):
+    for source, table in products.read(detail):
         if held:
             earlier = held.pop()
             done = (earlier["instrument"] != source.instrument) | (earlier["sounding_id"] < source.first_id)

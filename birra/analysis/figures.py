@@ -52,11 +52,14 @@ def time_axis(axes: Axes, moments: AnyArray, margin_s: int) -> None:
     axes.set(xlim=(start, end), xlabel="time (UTC)" if "%Y" in form else f"time (UTC), {days}")
 
 
-def new_figure(title: str, synthetic: bool, width_in: float, height_in: float) -> Figure:
+def new_figure(title: str, synthetic: bool, width_in: float, height_in: float, caution: str = "") -> Figure:
+    """A `caution` goes on a line of its own, under the title."""
     figure = Figure((width_in, height_in), dpi=110, layout="constrained")
     # The title holds file names, whose dollar signs are not mathematics. matplotlib's own wrapping forgets that.
     title, fonts = _drawable(encodable(title) + (" (SYNTHETIC spectroscopy)" if synthetic else ""))
-    figure.suptitle(textwrap.fill(title, int(_TITLE_LETTERS_PER_IN * width_in)), parse_math=False, family=fonts)
+    paragraphs = filter(None, (title, _drawable(caution)[0]))
+    wrapped = (textwrap.fill(each, int(_TITLE_LETTERS_PER_IN * width_in)) for each in paragraphs)
+    figure.suptitle("\n".join(wrapped), parse_math=False, family=fonts)
     return figure
 
 

@@ -62,10 +62,10 @@ class Grid:
     period_s: tuple[float, float] | None
 
 
-def make_grid(products: Products, cells: Cells, good_only: bool) -> Grid:
+def make_grid(products: Products, cells: Cells) -> Grid:
     """Each product is cut down to sums for the cells that it touches, and only those are kept."""
     pieces, first_s, last_s = [], math.inf, -math.inf
-    for _, table in products.read(Detail.VALUES, good_only):
+    for _, table in products.read(Detail.VALUES):
         first_s, last_s = table["time"].min(initial=first_s), table["time"].max(initial=last_s)
         pieces.append(_sums(table, cells))
     # A zone at a time, as a fine grid has millions of sums.

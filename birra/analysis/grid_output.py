@@ -6,12 +6,13 @@ from typing import Any
 import numpy as np
 
 from birra._support.arrays import Floats
+from birra._support.cf_time import TIME_UNITS
 from birra._support.hdf5 import LOCK
 from birra._support.hdf5_output import create, define, describe
 from birra.analysis.grid import Grid
 from birra.analysis.products import Products
 from birra.analysis.soundings import moments
-from birra.product.variable import TIME_UNITS, Variable
+from birra.product.variable import Variable
 
 _MAP = ("latitude", "longitude")
 _BAND_ROWS = 90  # A fine grid is never whole in memory.

@@ -19,7 +19,8 @@ def plot_grid(grid: Grid, products: Products) -> Figure:
     cells, values, target = grid.cells, grid.values, products.target
     days = dict.fromkeys(str(moment)[:10] for moment in moments(np.array(grid.period_s or ())))
     period = " to ".join(days) or "no soundings"
-    figure = new_figure(f"{products.title} in cells of {cells.step_deg:g}°, {period}", products.synthetic, 11, 8.4)
+    heading = f"{products.title} in cells of {cells.step_deg:g}°, {period}"
+    figure = new_figure(heading, products.synthetic, 11, 8.4, products.caution)
     axes = figure.subplot_mosaic([["xco2", "xco2"], ["xco2_uncertainty", "count"]], height_ratios=(2, 1))
     figure.set_layout_engine("constrained", rect=(0, 0, 0.97, 1))  # It leaves too little room for the colour bars.
     row, column = np.divmod(grid.filled, cells.columns)

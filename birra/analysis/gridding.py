@@ -26,8 +26,8 @@ def grid_products(
     cells, paths, picture = Cells.of(step_deg), find_products(arguments), picture or output.with_suffix(".png")
     check_output(output, overwrite, paths, create_folder=False)
     figures.check_figure_path(picture, overwrite, paths)
-    products = Products(paths)
-    grid = make_grid(products, cells, good_only)
+    products = Products(paths, good_only)
+    grid = make_grid(products, cells)
     with atomic_write(output, overwrite) as temporary:
         write_grid(temporary, grid, products)
     figures.save(plot_grid(grid, products), picture, overwrite)

@@ -18,6 +18,7 @@ from birra._support.errors import refuse
 from birra.analysis.coast import draw_map, extent_of
 from birra.analysis.figures import FLAGGED, GOOD, REFERENCE, colour_range, column_label, dot_size, new_figure, time_axis
 from birra.instruments.registry import BAND_NAMES
+from birra.product.integrity import require_own_fits
 from birra.product.reader import column_of, open_dataset, open_product
 from birra.retrieval.flags import SoundingStatus
 
@@ -208,6 +209,7 @@ def plot_product(path: Path, kinds: Sequence[str] = (), sounding_id: int | None 
     """The panels asked for, or all that the product allows; and a note on each one that was left out."""
     with open_product(path) as file:
         result = column_of(file)
+        require_own_fits(file, result)
     with open_dataset(path) as data:
         possible = [kind for kind, panel in _PANELS.items() if any(str(name).startswith(panel.needs) for name in data)]
         for kind in [*kinds, *(["fit"] if sounding_id and not kinds else [])]:

@@ -4,6 +4,7 @@ import logging
 import os
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
+from dataclasses import replace
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
@@ -17,12 +18,17 @@ from birra._support.hdf5 import Hdf5File
 from birra._support.patterns import expand, is_pattern
 from birra._support.progress import progress
 from birra._support.version import __version__
+from birra.analysis.likeness import differing_keys
 from birra.analysis.soundings import CONTENT, Detail, Source, Table, read_table, survey
 from birra.instruments import registry
 from birra.observation.kinds import PRODUCT
 from birra.observation.summary import counted
 
 _log = logging.getLogger(__name__)
+
+_WITH_FLAGGED = "flagged ones too (--all)"
+# Two presets differ in a dozen keys, and a month of products may have many values of one.
+_MOST_KEYS_IN_FULL, _MOST_VALUES = 5, 4
 
 
 def is_product(path: Path) -> bool:
@@ -56,9 +62,31 @@ def _may_be_product(path: Path) -> bool:
     return path.suffix.lower() == ".nc"
 
 
+def _in_reading_order(sources: Sequence[Source]) -> list[Source]:
+    """By instrument, then by first sounding; but of products that overlap, those of a newer build come first.
+
+    Each `first_id` is lowered to the least of those that follow, so that it still tells which soundings are done with.
+    """
+    overlapping: list[list[Source]] = []
+    for source in sorted(sources, key=lambda each: (each.instrument, each.first_id)):
+        group = overlapping[-1] if overlapping else []
+        if any(other.instrument == source.instrument and other.last_id >= source.first_id for other in group):
+            group.append(source)
+        else:
+            overlapping.append([source])
+    ordered = []
+    for group in overlapping:
+        newest_first = sorted(group, key=lambda each: each.build, reverse=True)
+        least_ids = np.minimum.accumulate([each.first_id for each in newest_first][::-1])[::-1].tolist()
+        ordered += [replace(each, first_id=least) for each, least in zip(newest_first, least_ids, strict=True)]
+    return ordered
+
+
 class Products:
-    def __init__(self, paths: Sequence[Path]) -> None:
+    def __init__(self, paths: Sequence[Path], good_only: bool = True) -> None:
+        """Without `good_only`, as with --all, flagged fits are taken too."""
         self.paths = paths
+        self.good_only = good_only
         self.used: list[Source] = []  # in the order of `file_index`
         self.passed_over: list[Path] = []
         self._sources: list[Source] = []
@@ -68,7 +96,7 @@ class Products:
                     self._sources.append(self._like_the_rest(survey(path)))
                 advance(1)
         self._require(self._sources)
-        self._sources.sort(key=lambda source: (source.instrument, source.first_id))
+        self._sources = _in_reading_order(self._sources)
         self.target = self._sources[0].target
         self._folder = os.path.commonpath([os.path.dirname(os.path.abspath(path)) for path in paths])  # noqa: PTH100, PTH120
 
@@ -93,9 +121,13 @@ class Products:
             raise refuse(self.title, "none can be used", "See above for why")
 
     def read(
-        self, detail: Detail, good_only: bool, check: Callable[[Source], None] = lambda source: None
+        self, detail: Detail, check: Callable[[Source], None] = lambda source: None, *, flagged_too: bool = False
     ) -> Iterator[tuple[Source, Table]]:
-        """By instrument, then by first sounding. `check` may refuse a product, which is then passed over."""
+        """In the order of `_in_reading_order`. `check` may refuse a product, which is then passed over.
+
+        `flagged_too` is for a caller that counts the flagged fits before it applies `good_only` itself.
+        """
+        good_only = self.good_only and not flagged_too
         earlier: list[tuple[Source, Ints]] = []  # those that a later product can still overlap, with their ids
         with progress("Reading", len(self._sources)) as advance:
             for source in self._sources:
@@ -113,21 +145,52 @@ class Products:
                     continue
                 if repeated:
                     share = "all" if repeated == len(ids) else f"{repeated:,}"
-                    other = next(other.path for other, theirs in earlier if np.isin(ids, theirs).any())
-                    _log.warning("%s: %s of its soundings count once, as they are in %s.", source.path, share, other)
+                    other = next(other for other, theirs in earlier if np.isin(ids, theirs).any())
+                    place = f"{other.path}, which is of a newer build" if other.build > source.build else other.path
+                    _log.warning("%s: %s of its soundings count once, as they are in %s.", source.path, share, place)
                     if repeated == len(ids):
                         continue
                 earlier.append((source, ids))
                 self.used.append(source)
                 yield source, table | {"file_index": np.full(len(table["xco2"]), len(self.used), np.int32)}
         self._require(self.used)
-        for what, examples in (
-            ("presets", {source.preset: source for source in self.used}),
-            ("spectroscopy", {"synthetic" if source.synthetic else "real": source for source in self.used}),
-        ):
-            if len(examples) > 1:
-                listed = ", ".join(f"{kind} in {source.path}" for kind, source in examples.items())
-                _log.warning("The products differ in their %s, and so in their biases: %s.", what, listed)
+        if keys := self._differing:
+            in_full = [f"{key} ({self._values(key, str)})" for key in keys[:_MOST_KEYS_IN_FULL]]
+            listed = "; ".join([*in_full, *keys[_MOST_KEYS_IN_FULL:]])
+            _log.warning("The products differ in %s. Their biases may differ too: take like products.", listed)
+
+    @property
+    def _differing(self) -> list[str]:
+        """The settings in which the products that were read differ."""
+        return differing_keys(source.settings for source in self.used)
+
+    def _values(self, key: str, name: Callable[[Path], str]) -> str:
+        """Each value that a setting has, with the `name` of the first product that has it."""
+        examples: dict[str, Path] = {}
+        for source in self.used:
+            if key in source.settings:
+                examples.setdefault(source.settings[key], source.path)
+        return _abridged([f"{value} in {name(path)}" for value, path in examples.items()], _MOST_VALUES)
+
+    @property
+    def caution(self) -> str:
+        """A line for a picture of the products that were read; empty if they are alike and only good fits count."""
+        parts = [] if self.good_only else ["Flagged fits are included (--all)."]
+        if self._differing:
+            parts.append(f"The products differ in {_abridged(self._differing, _MOST_KEYS_IN_FULL)}.")
+        return " ".join(parts)
+
+    def notes(self) -> dict[Path, str]:
+        """For a CSV file, which has no attributes: --all, and each product's values of the settings that differ.
+
+        It is empty if there is nothing to note. It goes by all the products, as a header comes before any is read.
+        """
+        keys = differing_keys(source.settings for source in self._sources)
+        notes = {}
+        for source in self._sources if keys or not self.good_only else ():
+            parts = [] if self.good_only else [_WITH_FLAGGED]
+            notes[source.path] = "; ".join(parts + [f"{key}: {source.settings.get(key, 'unknown')}" for key in keys])
+        return notes
 
     @property
     def title(self) -> str:
@@ -146,21 +209,30 @@ class Products:
         repeats = len(self.paths) - len(self.used) - len(self.passed_over)
         counts = {"read": len(self.used), "repeated": repeats, "passed over": len(self.passed_over)}
         lines = {"products": ", ".join(f"{count:,} {what}" for what, count in counts.items() if count)}
+        if self._differing:
+            lines["differing"] = _abridged(self._differing, _MOST_KEYS_IN_FULL)
         return ({"spectroscopy": "SYNTHETIC"} if self.synthetic else {}) | lines
 
     def provenance(self, command: str, title: str) -> dict[str, Any]:
         """The global attributes of what a command made of the products that were read."""
         instruments = ", ".join(dict.fromkeys(registry.INSTRUMENTS[source.instrument].name for source in self.used))
-        presets = ", ".join(sorted({source.preset for source in self.used}))
+        presets = ", ".join(sorted({source.settings["preset"] for source in self.used}))
+        differences = [f"{key}: {self._values(key, self.name)}" for key in self._differing]
         return {
             "title": title + (" with SYNTHETIC spectroscopy" if self.synthetic else ""),
             "source": f"{counted(len(self.used), 'product')} of birra, preset {presets}",
             "history": f"{datetime.now(UTC):%Y-%m-%dT%H:%M:%SZ} written by birra {__version__} {command}",
+            "fits_taken": "good ones" if self.good_only else _WITH_FLAGGED,
             "comment": "Not bias-corrected.",
             "Platform": instruments,
             "Sensor": instruments,
             "birra_version": __version__,
             CONTENT: command,
             "spectroscopy": "synthetic" if self.synthetic else "from files",
+            **({"differing_settings": "\n".join(differences)} if differences else {}),
             **({"passed_over": "\n".join(map(self.name, self.passed_over))} if self.passed_over else {}),
         }
+
+
+def _abridged(items: Sequence[str], most: int) -> str:
+    return ", ".join(items[:most]) + (f" and {len(items) - most} more" if len(items) > most else "")

@@ -1,6 +1,7 @@
 """One product, of any format, as a table with a row for each sounding that has a value."""
 
 import itertools
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import IntEnum
@@ -9,14 +10,18 @@ from pathlib import Path
 import numpy as np
 
 from birra._support.arrays import AnyArray, Bools, Floats, Ints, locate
-from birra._support.errors import BirraError, refuse
+from birra._support.cf_time import unix_seconds
+from birra._support.errors import refuse
 from birra._support.hdf5 import Hdf5File
-from birra.analysis.columns import AXES, BANDS, UNKNOWN_ORBIT, Mode, Surface, Target
-from birra.analysis.tccon import is_tccon
+from birra.analysis.columns import AXES, BANDS, UNKNOWN_ORBIT, Surface, Target
+from birra.analysis.likeness import settings_of
 from birra.instruments import registry
 from birra.observation.ids import read_ids
+from birra.observation.modes import OperationMode, mode_named
 from birra.observation.track import named_in
-from birra.product.reader import column_of, gas_of, open_product, recorded
+from birra.product.integrity import require_own_fits
+from birra.product.provenance import recorded
+from birra.product.reader import column_of, gas_of, open_product
 from birra.product.variables import PROXY_APRIORI
 from birra.retrieval.flags import SoundingStatus
 from birra.retrieval.selection import LAND_PERCENT, WATER_PERCENT
@@ -26,7 +31,8 @@ Table = dict[str, AnyArray]
 
 CONTENT = "birra_content"  # the attribute that tells an export or a grid
 
-_MODE_TAGS = {"ND": "nadir", "GL": "glint", "TG": "target", "XS": "transition"}
+# B11006r is build 11.0.06, with the final calibration; B9003 is 9.0.03.
+_BUILD = re.compile(r"b?(\d{1,9})(r?)", re.IGNORECASE)
 _MOST_PPM, _LAST_TIME_S = 1e6, 1e10
 
 
@@ -45,63 +51,64 @@ class Source:
     path: Path
     instrument: int  # its place in the registry
     orbit: int
-    mode: Mode
+    mode: OperationMode  # of its granule, for a product that has none for each sounding
+    build: tuple[int, bool]  # of its granule: the number, or 0, and whether it is retrospective. Greater is newer.
     target: Target
-    preset: str
-    synthetic: bool
+    settings: dict[str, str]  # see `likeness.settings_of`
     has_kernel: bool
     first_id: int
+    last_id: int
+
+    @property
+    def synthetic(self) -> bool:
+        return self.settings["spectroscopy"] == "synthetic"
 
 
 def survey(path: Path) -> Source:
-    with _open(path) as file:
-        settings, ids = recorded(file, "configuration"), _ids(file)
+    with open_product(path) as file:
         if gas_of(file) not in registry.TARGETS:
             raise refuse(
                 path, f"it is of {gas_of(file)[:20]!r}, a gas that this release does not know", "Upgrade birra"
             )
-        target = Target(gas_of(file), file.attribute("units", file.need(column_of(file)).name))
-        instrument, orbit, mode = _observed(file)
-        synthetic = file.attribute("spectroscopy") == "synthetic"
-        # The preset that format 1 called default is now clear-sky.
-        preset = str(settings.get("preset"))
-        preset = "clear-sky" if (preset, file.attribute("format_version")) == ("default", "1") else preset
-        first_id = int(ids[ids > 0].min(initial=np.iinfo(np.int64).max))
-        return Source(path, instrument, orbit, mode, target, preset, synthetic, "pressure_levels" in file, first_id)
-
-
-def _open(path: Path) -> Hdf5File:
-    """Other files with XCO2 would be called Lite files."""
-    try:
-        return open_product(path)
-    except BirraError:
-        with Hdf5File(path) as file:
-            content = file.attribute(CONTENT)
-        if content or is_tccon(path):
-            what = f"the output of birra {content}" if content else "a TCCON file"
-            raise refuse(path, f"this is {what}, not a product", "Give what birra retrieve wrote") from None
-        raise
+        require_own_fits(file, column_of(file))
+        ids = _ids(file)
+        instrument, orbit, mode, build = _observed(file)
+        return Source(
+            path=path,
+            instrument=instrument,
+            orbit=orbit,
+            mode=mode,
+            build=build,
+            target=Target(gas_of(file), file.attribute("units", column_of(file))),
+            settings=settings_of(file, registry.INSTRUMENTS[instrument].name),
+            has_kernel="pressure_levels" in file,
+            first_id=int(ids[ids > 0].min(initial=np.iinfo(np.int64).max)),
+            last_id=int(ids.max(initial=0)),
+        )
 
 
 def _ids(file: Hdf5File) -> Ints:
     return read_ids(file, file.need("sounding_id").shaped(None), registry.MOST_FOOTPRINTS)
 
 
-def _observed(file: Hdf5File) -> tuple[int, int, Mode]:
-    """Instrument, orbit and mode. Format 1 has no attributes for them, but the name of its granule may tell."""
+def _observed(file: Hdf5File) -> tuple[int, int, OperationMode, tuple[int, bool]]:
+    """Instrument, orbit, mode and build. Where an older product has no attribute, the name of its granule may tell."""
     try:
         granule = str(recorded(file, "inputs").get("l1b", [{"name": ""}])[0]["name"])
     except (LookupError, TypeError):
         raise file.damaged("the attribute inputs") from None
     known = [instrument.name for instrument in registry.INSTRUMENTS]
-    name = registry.parse_name(Path(granule)) if file.attribute("format_version") == "1" else None
+    name = registry.parse_name(Path(granule))
+    first_format = name if file.attribute("format_version") == "1" else None
     instrument = min(map(known.index, named_in([file.attribute("instrument") or granule], known)), default=0)
-    orbit = file.attribute("orbit") or (name.orbit[:-1] if name else "")
-    mode = file.attribute("mode") or (_MODE_TAGS.get(name.mode.upper(), "") if name else "")
+    orbit = file.attribute("orbit") or (first_format.orbit[:-1] if first_format else "")
+    mode = mode_named(file.attribute("mode") or (first_format.mode if first_format else ""))
+    build = _BUILD.match(file.attribute("build") or (name.build if name else ""))
     return (
         instrument,
         int(orbit) if orbit.isdecimal() else UNKNOWN_ORBIT,
-        Mode.__members__.get(mode.upper(), Mode.UNKNOWN),
+        mode,
+        (int(build[1]), bool(build[2])) if build else (0, False),
     )
 
 
@@ -132,24 +139,24 @@ class _Product:
     def __init__(self, file: Hdf5File, target: Target) -> None:
         self.file, self._name, self.ids = file, target.name, _ids(file)
         self.rows: slice | Ints = slice(None)
-        self._fits = file.need(self._name("xco2")).shaped(None).shape[0]
+        self._fits = file.need(self._name("xco2")).shape[0]
         self.fit = self.of_sounding("fit_index")
-        if self.fit.dtype.kind not in "iu" or ((self.fit < 0) | (self.fit >= self._fits)).any():
-            raise file.damaged("fit_index")
+        self.time_s = unix_seconds(file, file.need("sounding_time").shaped(len(self.ids)))
 
     def has(self, name: str) -> bool:
         return self._name(name) in self.file
 
     def of_sounding(self, name: str, *axes: int | None) -> AnyArray:
-        return self.file.need(self._name(name)).shaped(len(self.ids), *axes)[()][self.rows]
+        return self.file.need(self._name(name)).shaped(len(self.ids), *axes).unpacked()[self.rows]
 
     def of_fit(self, name: str, *axes: int) -> AnyArray:
-        return np.asarray(self.file.need(self._name(name)).shaped(self._fits, *axes)[()][self.fit[self.rows]])
+        return np.asarray(self.file.need(self._name(name)).shaped(self._fits, *axes).unpacked()[self.fit[self.rows]])
 
     def has_value(self, good_only: bool) -> Bools:
         """With a time, a place and an error. The file has no checksums, so numbers that cannot be are damage."""
         xco2, error, good = self.of_fit("xco2"), self.of_fit("xco2_uncertainty"), self.of_fit("xco2_quality_flag") == 0
-        time, latitude, longitude = (self.of_sounding(f"sounding_{n}") for n in ("time", "latitude", "longitude"))
+        time = self.time_s
+        latitude, longitude = (self.of_sounding(f"sounding_{name}") for name in ("latitude", "longitude"))
         used = self.of_sounding("sounding_status") == SoundingStatus.USED
         with np.errstate(invalid="ignore"):
             impossible = {
@@ -172,7 +179,8 @@ def _values(product: _Product, source: Source) -> Table:
     surfaces = {Surface.LAND: land >= LAND_PERCENT, Surface.WATER: land <= WATER_PERCENT, Surface.MIXED: land > 0}
     return {
         "sounding_id": ids,
-        **{name: product.of_sounding(f"sounding_{name}") for name in ("time", "latitude", "longitude")},
+        "time": product.time_s[product.rows],
+        **{name: product.of_sounding(f"sounding_{name}") for name in ("latitude", "longitude")},
         **{name: product.of_fit(name) for name in ("xco2", "xco2_uncertainty", "xco2_quality_flag")},
         # Format 1 states no other error than that from noise.
         "xco2_noise": product.of_fit("xco2_noise" if product.has("xco2_noise") else "xco2_uncertainty"),
@@ -202,6 +210,8 @@ def _scene(product: _Product, source: Source, values: Table) -> Table:
         "orbit": np.full(count, source.orbit, np.int32),
         "operation_mode": np.full(count, source.mode, np.int8),
     }
+    if product.has("operation_mode"):
+        table["operation_mode"] = product.of_sounding("operation_mode")
     if source.target.known.proxy:
         table[PROXY_APRIORI] = product.of_fit(PROXY_APRIORI)
     bands = product.file.texts("band")

@@ -99,6 +99,7 @@ def compare(
     if not products:
         raise refuse(reference, "there is nothing to compare it with", "Give the product first and then the reference")
     paths = find_products(products)
+    comparison.refuse_netcdf_3(reference)
     comparison.refuse_swapped(paths, reference)
     picture = user_path(output) if output else Path(f"products_vs_{reference.stem[:100]}.png")
     if not output and len(paths) == 1:
@@ -113,14 +114,14 @@ def compare(
             raise refuse(table, "the pairs are written as CSV", "End the name in .csv")
         check_output(table, overwrite, [*paths, reference], create_folder=False)
 
-    read = Products(paths)
+    read = Products(paths, good_only=not everything)
     if station:
         limits = (_DISTANCE_KM if max_distance is None else max_distance, _HOURS if max_hours is None else max_hours)
         result = overpasses.compare_with_station(
-            read, reference, overpasses.Coincidence(*limits), scale or Scale.X2007, not everything, kernel is not False
+            read, reference, overpasses.Coincidence(*limits), scale or Scale.X2007, kernel is not False
         )
     else:
-        result = comparison.compare(read, reference, not everything, bool(kernel))
+        result = comparison.compare(read, reference, bool(kernel))
     if table:
         with atomic_write(table, overwrite) as temporary:
             result.write_csv(temporary)

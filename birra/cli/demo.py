@@ -13,6 +13,7 @@ from birra.analysis.comparison import compare
 from birra.analysis.comparison_plots import plot_comparison
 from birra.analysis.figures import save
 from birra.analysis.pairs import Pairs
+from birra.analysis.products import Products
 from birra.pipeline.config import Config
 from birra.pipeline.granule import run_granule
 from birra.pipeline.resolve import resolve
@@ -47,7 +48,7 @@ def run_demo(folder: Path, frames: int, overwrite: bool) -> tuple[Pairs, Pairs, 
     with tempfile.TemporaryDirectory(dir=folder) as scratch:
         uncorrected = Path(scratch, "clear-sky.nc")
         run_granule(files.l1b, uncorrected, resolve(Config, None, options | {"preset": "clear-sky"}))
-        plain = compare(uncorrected, files.truth, good_only=False)
+        plain = compare(Products([uncorrected], good_only=False), files.truth)
     plain = replace(plain, table=take(plain.table, np.isin(plain.table["fit_index"], corrected.table["fit_index"])))
     save(plot_comparison(corrected, "truth", uncorrected=plain.table), picture, overwrite)
     return corrected, plain, picture

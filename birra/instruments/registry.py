@@ -25,9 +25,9 @@ _ID = re.compile("|".join(instrument.id_pattern for instrument in INSTRUMENTS))
 
 
 def identify(file: Hdf5File) -> tuple[Instrument | None, Kind | None]:
-    """By content. A product is no instrument's, and a subset may be of no kind."""
-    if kinds.PRODUCT.fits(file):
-        return None, kinds.PRODUCT
+    """By content. The `kinds.GENERAL` are no instrument's, and a subset may be of no kind."""
+    if general := kinds.kind_of(file):
+        return None, general
     for instrument in INSTRUMENTS:
         if instrument.recognizes(file):
             return instrument, kinds.kind_of(file, instrument.kinds)

@@ -6,8 +6,8 @@ import numpy as np
 
 from birra._support.arrays import Bools, Floats, Ints
 
-# What `scaled_prior` needs, as Lite files and products call it.
-PRIOR_NAMES = ("pressure_levels", "pressure_weight", "co2_profile_apriori")
+# What `known_prior` needs, as Lite files and products call it.
+PRIOR_NAMES = ("pressure_levels", "co2_profile_apriori")
 
 
 class Profile(NamedTuple):
@@ -22,11 +22,11 @@ class Reference(NamedTuple):
     keys: Ints
     column: Floats
     good: Bools
-    profile: Profile | None = None  # its prior, scaled to its column
+    profile: Profile | None = None  # its prior; only the shape counts
+    instrument: Ints | None = None  # each row's place in the registry, if the rows state theirs
 
 
-def scaled_prior(pressure_hpa: Floats, weight: Floats, prior: Floats, column: Floats) -> Profile:
-    """The profile of the prior's shape that has this column; NaN for a row with fill values."""
-    known = ((pressure_hpa > 0) & (weight > 0) & (prior > 0)).all(axis=1)
-    prior_column = np.where(known, (weight.astype(float) * prior).sum(axis=1), np.nan)
-    return Profile(pressure_hpa, prior * (column / prior_column)[:, None])
+def known_prior(pressure_hpa: Floats, prior: Floats) -> Profile:
+    """With NaN for a row that has fill values."""
+    known = ((pressure_hpa > 0) & (prior > 0)).all(axis=1, keepdims=True)
+    return Profile(pressure_hpa, np.where(known, prior.astype(float), np.nan))

@@ -4,6 +4,7 @@ import shutil
 from pathlib import Path
 
 import h5py
+import netCDF4
 import numpy as np
 import pandas as pd
 import pytest
@@ -76,3 +77,33 @@ def test_a_footprint_is_compared_by_its_own_value(tmp_path):
 def test_frames_cannot_match_many_products(cli):
     Path("frames.csv").write_text("frame,xco2\n0,410\n")
     cli("compare", made_up("a.nc", Fit(0)), made_up("b.nc", Fit(1)), "frames.csv").refused("frames.csv", "sounding_id")
+
+
+@pytest.mark.parametrize("name", ["averages.csv", "averages.nc"])
+def test_averages_are_not_taken_for_single_soundings(cli, name):
+    cli("export", made_up("a.nc", Fit(0, 410), Fit(1, 418)), "-o", name, "--average", "10s")
+    cli("compare", "a.nc", name).refused(name, "it has averages", "without --average")
+
+
+@pytest.mark.parametrize("methane", [False, True])
+def test_an_export_of_either_gas_is_a_reference(cli, methane):
+    cli("export", made_up("a.nc", Fit(0, 1800, prior=1790.0), methane=methane), "-o", "table.nc")
+    made_up("b.nc", Fit(0, 1803, prior=1780.0), methane=methane)
+    assert "+3.000 pp" in cli("compare", "b.nc", "table.nc", "--kernel", "-o", "x.svg").out
+    cli("compare", made_up("c.nc", Fit(0), methane=not methane), "table.nc").refused("table.nc", "another gas")
+
+
+@pytest.mark.parametrize("name", ["table.csv", "table.nc"])
+def test_an_export_is_matched_by_instrument_too(cli, name):
+    two, three = made_up("2.nc", Fit(0, 410)), made_up("3.nc", Fit(0, 420, latitude=40), instrument="OCO-3")
+    cli("export", two, three, "-o", name)
+    assert [compare(path, Path(name)).bias for path in (two, three)] == [0, 0]
+    cli("export", three, "-o", name, "--overwrite")
+    cli("compare", two, name).refused(name, "same instrument")
+
+
+def test_a_netcdf_3_reference_is_named(cli):
+    with netCDF4.Dataset("old.nc", "w", format="NETCDF3_CLASSIC") as file:
+        file.createDimension("time", 3)
+    for flags in ((), ("--max-hours", 2)):
+        cli("compare", made_up("a.nc", Fit(0)), "old.nc", *flags).refused("old.nc", "NetCDF-3", "nccopy")

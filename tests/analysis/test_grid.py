@@ -20,7 +20,7 @@ DAY_S = 86400
 def gridded(paths, step=1.0):
     """Without the picture, which takes most of the time."""
     products, output = Products(paths), paths[0].with_name("grid.nc")
-    write_grid(output, make_grid(products, Cells.of(step), good_only=True), products)
+    write_grid(output, make_grid(products, Cells.of(step)), products)
     return xarray.load_dataset(output)
 
 

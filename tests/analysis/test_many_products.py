@@ -151,7 +151,7 @@ def test_another_gas_is_compared_with_a_table_in_its_own_units(cli):
     [
         lambda paths, out: export_table(paths, out, None, True, None, True),
         lambda paths, out: export_table(paths, out, 10, True, None, True),
-        lambda paths, out: make_grid(Products(paths), Cells.of(1), True),
+        lambda paths, out: make_grid(Products(paths), Cells.of(1)),
     ],
     ids=["export", "averages", "grid"],
 )

@@ -1,5 +1,7 @@
 """`birra plot`."""
 
+import pytest
+
 
 def test_every_panel_is_drawn_for_the_sounding_asked_for(cli, product, clean, tmp_path):
     sounding = clean.sounding_id[9].item()
@@ -20,3 +22,10 @@ def test_an_ending_of_no_picture_format_is_refused(cli, product):
 
 def test_a_sounding_that_the_product_lacks_is_refused(cli, product):
     cli("plot", product, "-o", "x.png", "--sounding", 1).refused("sounding 1 was not")
+
+
+@pytest.mark.parametrize("made_by", [("grid",), ("export",), ("export", "--average", "10s")], ids=" ".join)
+def test_what_birra_made_of_products_is_not_called_a_lite_file(cli, product, made_by):
+    cli(*made_by, product, "-o", "made.nc")
+    cli("plot", "made.nc", "-o", "x.png").refused("made.nc", f"output of birra {made_by[0]}")
+    cli("retrieve", "made.nc", "-o", "x.nc").refused("made.nc", f"output of birra {made_by[0]}")

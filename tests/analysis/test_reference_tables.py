@@ -7,6 +7,7 @@ from support import read
 
 from birra import BirraError
 from birra.analysis.comparison import compare
+from birra.analysis.products import Products
 
 
 @pytest.fixture
@@ -48,7 +49,7 @@ TABLE_WRITERS = {
 @pytest.mark.parametrize("write", TABLE_WRITERS.values(), ids=TABLE_WRITERS)
 def test_the_right_column_is_compared(product, table, tmp_path, write):
     write(table, tmp_path / "reference.csv")
-    result = compare(product, tmp_path / "reference.csv", good_only=False)
+    result = compare(Products([product], good_only=False), tmp_path / "reference.csv")
     assert len(result.soundings["footprint"]) == 48
     np.testing.assert_allclose(result.difference, 0.25, atol=1e-5)
 
@@ -59,7 +60,7 @@ def test_the_right_column_is_compared(product, table, tmp_path, write):
 def test_a_missing_value_is_left_out_with_a_warning(product, table, tmp_path, caplog, missing):
     table["xco2_ppm"] = table.xco2_ppm.astype(object).mask(table.index % 8 == 1, missing)
     table.to_csv(tmp_path / "reference.csv")
-    result = compare(product, tmp_path / "reference.csv", good_only=False)
+    result = compare(Products([product], good_only=False), tmp_path / "reference.csv")
     assert (len(result.soundings["footprint"]), result.bias) == (42, pytest.approx(0.25))
     assert "6 rows have no value" in caplog.text
 

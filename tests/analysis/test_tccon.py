@@ -30,7 +30,7 @@ def overhead(seconds=0, xco2=421.0, **changes):
 
 def paired(tccon, *fits, hours=1, scale="x2007", kernel=True):
     products = Products([made_up(tccon.with_name("a.nc"), *fits, start_s=START_S)])
-    return compare_with_station(products, tccon, Coincidence(300, hours), scale, True, kernel).table
+    return compare_with_station(products, tccon, Coincidence(300, hours), scale, kernel).table
 
 
 def as_seen(tccon, fit, at_s, hours):
@@ -39,13 +39,16 @@ def as_seen(tccon, fit, at_s, hours):
     with netCDF4.Dataset(tccon) as file:
         for row in np.flatnonzero(np.abs(file["time"][:] - at_s) <= 3600 * hours):
             water = file["prior_h2o"][row]
-            dry = file["prior_co2"][row] * (1 + water / (1 - water)) * file["xco2"][row] / file["prior_xco2"][row]
-            pressure_hpa, ppm = file["prior_pressure"][row] * 1013.25, WEIGHT @ PRIOR
+            dry, pressure_hpa = file["prior_co2"][row] / (1 - water), file["prior_pressure"][row] * 1013.25
+            shape = np.empty(20)
             for level in range(20):
                 around = np.linspace(max(level - 1, 0), min(level + 1, 19), 1001)
                 triangle = 1 - np.abs(around - level)
-                true = np.average(np.interp(-around / 19 * fit.surface_hpa, -pressure_hpa, dry), weights=triangle)
-                ppm += WEIGHT[level] * KERNEL[level] * (true - PRIOR[level])
+                shape[level] = np.average(
+                    np.interp(-around / 19 * fit.surface_hpa, -pressure_hpa, dry), weights=triangle
+                )
+            true = shape * file["xco2"][row] / (WEIGHT @ shape)
+            ppm = WEIGHT @ PRIOR + WEIGHT @ (KERNEL * (true - PRIOR))
             raw.append(float(file["xco2"][row]))
             seen.append(ppm)
     return np.mean(raw), np.mean(seen)
@@ -53,16 +56,16 @@ def as_seen(tccon, fit, at_s, hours):
 
 @pytest.mark.parametrize("per_ppm", [1, 1000])
 def test_methane_is_compared_in_ppb_whatever_the_files_units(tccon, per_ppm):
-    """Under an ideal kernel, the station's profile gives back about its own column."""
+    """Under an ideal kernel, the station's profile gives back its own column."""
     expected = 1000 * read(tccon, "xch4").mean()
     with h5py.File(tccon, "r+") as file:
         file["xch4"][:] *= per_ppm
         file["xch4"].attrs["units"] = "ppm" if per_ppm == 1 else "ppb"
     fit = overhead(0, 1900.0, kernel=1.0, prior=1800.0, surface_hpa=float(read(tccon, "pout").mean()))
     products = Products([made_up(tccon.with_name("a.nc"), fit, start_s=START_S, methane=True)])
-    pairs = compare_with_station(products, tccon, Coincidence(300, 2), "x2007", True, True)
+    pairs = compare_with_station(products, tccon, Coincidence(300, 2), "x2007", True)
     assert pairs.table["reference_raw"] == pytest.approx(expected, abs=0.01)
-    assert pairs.table["reference"] == pytest.approx(expected, abs=3)
+    assert pairs.table["reference"] == pytest.approx(expected, abs=0.01)
     assert ("ppb" in pairs.describe()["bias"], "scale" in pairs.describe()["station"]) == (True, False)
 
 
@@ -96,10 +99,36 @@ def test_the_whole_day_has_the_published_mean(tccon):
     assert (pair["n_spectra"][0], pair["reference"][0]) == (64, pytest.approx(420.83, abs=0.005))
 
 
-def test_an_ideal_kernel_gives_the_station_its_own_value_back(tccon):
-    """But for the noise of the O2 column in `prior_xco2`. A wet prior is 0.7 ppm lower, an unscaled one 2 higher."""
-    pair = paired(tccon, overhead(kernel=1.0, surface_hpa=1011))
-    assert pair["reference"][0] == pytest.approx(420.83, abs=0.2)
+@pytest.mark.parametrize(("scale", "name"), [("x2007", "xco2"), ("x2019", "xco2_x2019")])
+@pytest.mark.parametrize("surface_hpa", [1011, 900])
+def test_an_ideal_kernel_gives_the_station_its_own_value_back(cli, tccon, scale, name, surface_hpa):
+    made_up("a.nc", overhead(kernel=1.0, surface_hpa=surface_hpa), start_s=START_S)
+    cli("compare", "a.nc", tccon, "--scale", scale, "-o", "x.svg")
+    assert pd.read_csv("x.csv").reference[0] == pytest.approx(read(tccon, name).mean(dtype=float), abs=1e-3)
+
+
+def test_the_scale_moves_a_comparison_by_what_it_moves_the_station(tccon):
+    old, new = (paired(tccon, overhead(), scale=scale) for scale in ("x2007", "x2019"))
+    change = (new["reference_raw"] - old["reference_raw"])[0]
+    assert change == pytest.approx(0.047, abs=0.001)
+    assert new["reference"] - old["reference"] == pytest.approx(WEIGHT @ KERNEL * change, abs=1e-3)
+
+
+@pytest.mark.parametrize(("moved_deg", "pairs"), [(10, [0]), (1, [0, 1])])
+def test_each_position_of_a_station_is_matched_with_its_own_spectra(cli, tccon, moved_deg, pairs):
+    """The later spectra are of a place to the south, with 6 ppm more."""
+    for name, change in (("lat", -moved_deg), ("xco2", 6)):
+        poke(tccon, name, slice(24, None), read(tccon, name)[24:] + change)
+    ran = cli("compare", made_up("a.nc", overhead(), start_s=START_S), tccon, "-o", "x.svg")
+    table, means = pd.read_csv("x.csv"), np.array([part.mean() for part in np.split(read(tccon, "xco2"), [24])])
+    np.testing.assert_allclose(table.reference_raw, means[pairs], rtol=0, atol=1e-3)
+    np.testing.assert_allclose(table.station_latitude, 51.57 - moved_deg * np.array(pairs), atol=1e-3)
+    assert (ran.code, "2 positions" in ran.err, "no spectrum" in ran.out) == (0, True, False)
+
+
+def test_a_station_that_moves_all_the_time_is_refused(cli, tccon):
+    poke(tccon, "lat", slice(None), 51.57 - 0.1 * np.arange(64))
+    cli("compare", made_up("a.nc", overhead(), start_s=START_S), tccon).refused("no fixed station")
 
 
 def test_a_blind_kernel_gives_the_prior(tccon):

@@ -10,7 +10,7 @@ from birra._support.errors import refuse
 from birra._support.hdf5 import Hdf5File
 from birra.instruments.gosat import kinds
 from birra.observation.fill import without_fill
-from birra.observation.reference import Profile, Reference, scaled_prior
+from birra.observation.reference import Profile, Reference, known_prior
 
 _CONVERGED = (1, 2)  # values of outcome_flag; 2 has a poor chi-squared in some band
 _GROUP = "RetrievalResults/"
@@ -28,10 +28,9 @@ def read_results(file: Hdf5File) -> Reference:
     """Not bias-corrected. What converged counts as good."""
     ids = kinds.sounding_ids(file, kinds.RESULT_IDS)
     fraction, outcome = (file.need(_GROUP + name).shaped(len(ids))[()] for name in ("xco2", "outcome_flag"))
-    ppm, profile = np.where(fraction > 0, 1e6 * without_fill(fraction), np.nan), None
-    if weight := file.find(f"{_GROUP}xco2_pressure_weighting_function"):
-        prior = _prior(file, len(ids))
-        profile = scaled_prior(prior.pressure_hpa, weight.shaped(*prior.fractions.shape)[()], prior.fractions, ppm)
+    ppm = np.where(fraction > 0, 1e6 * without_fill(fraction), np.nan)
+    has_levels = file.find(f"{_GROUP}vector_pressure_levels_apriori", f"{_GROUP}vector_pressure_levels")
+    profile = known_prior(*_prior(file, len(ids))) if has_levels and f"{_GROUP}co2_profile_apriori" in file else None
     return Reference("sounding_id", ids, ppm, np.isin(outcome, _CONVERGED), profile)
 
 

@@ -5,7 +5,7 @@ import numpy as np
 from birra._support.hdf5 import Hdf5File
 from birra.atmosphere.layers import LEVELS
 from birra.instruments.oco import kinds
-from birra.observation.reference import PRIOR_NAMES, Reference, scaled_prior
+from birra.observation.reference import PRIOR_NAMES, Reference, known_prior
 
 
 def read_lite(file: Hdf5File) -> Reference:
@@ -15,5 +15,5 @@ def read_lite(file: Hdf5File) -> Reference:
     xco2 = np.where((xco2 > 0) & (xco2 < 1e6), xco2.astype(float), np.nan)
     # A subset may lack the prior, or have it for only some levels.
     prior = [array[()] for array in map(file.find, PRIOR_NAMES) if array and array.shape == (len(ids), len(LEVELS))]
-    profile = scaled_prior(prior[0], prior[1], prior[2], xco2) if len(prior) == len(PRIOR_NAMES) else None
+    profile = known_prior(*prior) if len(prior) == len(PRIOR_NAMES) else None
     return Reference("sounding_id", ids, xco2, flag == 0, profile)
