@@ -46,8 +46,9 @@ GENERAL = (PRODUCT, GRID, AVERAGES, EXPORT, TCCON)
 
 def kind_of(file: Hdf5File, known: Iterable[Kind] = ()) -> Kind | None:
     """The first that fits, of the `GENERAL` kinds and then the known ones."""
-    fitting = [kind for kind in (*GENERAL, *known) if kind.fits(file)]
-    return min(fitting, key=lambda kind: not _has_any(file, kind.markers), default=None)
+    kinds = (*GENERAL, *known)
+    by_own_markers = next((kind for kind in kinds if _has_any(file, kind.markers)), None)
+    return by_own_markers or next((kind for kind in kinds if _has_any(file, kind.shared_markers)), None)
 
 
 def open_as(path: Path, kind: Kind, known: Iterable[Kind]) -> Hdf5File:
