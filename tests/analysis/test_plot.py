@@ -24,6 +24,7 @@ def test_a_sounding_that_the_product_lacks_is_refused(cli, product):
     cli("plot", product, "-o", "x.png", "--sounding", 1).refused("sounding 1 was not")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("made_by", [("grid",), ("export",), ("export", "--average", "10s")], ids=" ".join)
 def test_what_birra_made_of_products_is_not_called_a_lite_file(cli, product, made_by):
     cli(*made_by, product, "-o", "made.nc")

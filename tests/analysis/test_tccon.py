@@ -101,10 +101,9 @@ def test_the_whole_day_has_the_published_mean(tccon):
 
 @pytest.mark.parametrize(("scale", "name"), [("x2007", "xco2"), ("x2019", "xco2_x2019")])
 @pytest.mark.parametrize("surface_hpa", [1011, 900])
-def test_an_ideal_kernel_gives_the_station_its_own_value_back(cli, tccon, scale, name, surface_hpa):
-    made_up("a.nc", overhead(kernel=1.0, surface_hpa=surface_hpa), start_s=START_S)
-    cli("compare", "a.nc", tccon, "--scale", scale, "-o", "x.svg")
-    assert pd.read_csv("x.csv").reference[0] == pytest.approx(read(tccon, name).mean(dtype=float), abs=1e-3)
+def test_an_ideal_kernel_gives_the_station_its_own_value_back(tccon, scale, name, surface_hpa):
+    pair = paired(tccon, overhead(kernel=1.0, surface_hpa=surface_hpa), scale=scale)
+    assert pair["reference"][0] == pytest.approx(read(tccon, name).mean(dtype=float), abs=1e-3)
 
 
 def test_the_scale_moves_a_comparison_by_what_it_moves_the_station(tccon):

@@ -37,6 +37,7 @@ def test_the_keys_that_differ_are_named_and_recorded(cli, granule, options, keys
     assert (ran.err.count("The products differ"), [key for key in keys if key not in ran.err]) == (bool(keys), [])
 
 
+@pytest.mark.slow
 def test_a_grid_a_comparison_and_their_pictures_record_the_instruments_and_all(cli):
     paths = made_up("a.nc", Fit(0)), made_up("b.nc", Fit(1, bits=8), instrument="OCO-3")
     assert "instrument (OCO-2 in a.nc, OCO-3 in b.nc)" in cli("export", *paths, "-o", "x.csv", "--all").err
