@@ -1,8 +1,8 @@
-"""A digest of the code behind a cache entry, so that no entry is used by other code than made it.
+"""A digest of the code behind a cache entry, so that only the code that made an entry uses it.
 
-A table depends on every constant and function that its maker can reach, and numba freezes such constants into machine
-code. So the digest covers the whole of the maker's package, every package of birra that this imports, directly or not,
-and the versions of Python and of the numerical libraries. Nobody has to list files or raise a revision number.
+A table depends on every constant and function that the code which builds it can reach, and numba freezes such
+constants into machine code. So the digest covers the whole package that builds the entry, every package of birra that
+it imports, directly or not, and the versions of Python and of the numerical libraries.
 """
 
 import functools
@@ -58,7 +58,7 @@ def _library_versions() -> str:
 
 @functools.cache
 def code_key(module: str) -> str:
-    """Of all the code that a module, given by its `__name__`, can run."""
+    """A digest of all the code that a module, given by its `__name__`, can run."""
     package = module.removeprefix("birra.").partition(".")[0]
     digests = b"".join(_AS_IMPORTED[name][0] for name in _reached(package))
     return hashlib.sha256(digests + _library_versions().encode()).hexdigest()[:16]

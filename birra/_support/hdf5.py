@@ -109,7 +109,10 @@ class Hdf5File:
             return [as_text(row) for row in self._file[name][()]]
 
     def words(self, name: str, axes: int) -> AnyArray:
-        """A dataset of strings without their padding. If it has one more than so many `axes`, that is of characters."""
+        """A dataset of strings, without their padding, that should have so many `axes`.
+
+        NetCDF stores text as single characters along one more axis; these are joined into strings.
+        """
         with self.reading(name):
             item = self._item(name)
             if not (isinstance(item, h5py.Dataset) and item.dtype.kind in "SO" and item.shape is not None):
@@ -242,7 +245,10 @@ class Array:
         return result
 
     def _kept_chunk(self, corner: tuple[int, ...], shape: tuple[int, ...]) -> AnyArray:
-        """The next read will want its other rows. In a file of one chunk, every read would otherwise inflate it all."""
+        """An inflated chunk, kept because the next read will want its other rows.
+
+        In a file of one chunk, every read would otherwise inflate the whole dataset.
+        """
         with self._keeping:
             row = self._kept.setdefault(corner[0], {})
             if len(self._kept) > _KEPT_CHUNK_ROWS:

@@ -1,5 +1,6 @@
 """Matching products, by sounding id, with a Lite file, another product or a simulation's truth."""
 
+import functools
 from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
@@ -36,7 +37,7 @@ def refuse_swapped(products: Sequence[Path], reference: Path) -> None:
 
 
 def refuse_netcdf_3(reference: Path) -> None:
-    """It would otherwise be taken for a table."""
+    """Name the format first: a TCCON file in NetCDF-3 is not recognized, and its flags would get the blame."""
     require_file(reference)
     with reference.open("rb") as stream:
         start = stream.read(4)
@@ -57,17 +58,22 @@ def compare(products: Products | Path, path: Path, kernel: bool = False) -> Pair
     tables, flagged, common = [], 0, list[bool]()
     known = np.sort(track.ids) if track else reference.keys[order]  # with a value or without
 
-    def rows_for(source: Source) -> Ints:
-        """Those of the reference, by key. An id is only a time, so another instrument's rows are no match."""
-        return order if reference.instrument is None else order[reference.instrument[order] == source.instrument]
+    @functools.cache
+    def rows_for(instrument: int) -> tuple[Ints, Ints]:
+        """The reference's rows that an instrument's soundings may match, and their keys, in ascending order.
+
+        An id is only a time, so the rows of another instrument are no match.
+        """
+        rows = order if reference.instrument is None else order[reference.instrument[order] == instrument]
+        return rows, reference.keys[rows]
 
     def check(source: Source) -> None:
+        rows, _ = rows_for(source.instrument)
         with open_product(source.path) as file:
             causes = track.conflicts(track_of(file)) if track else []
-            if order.size and not rows_for(source).size and not causes:
-                causes = [
-                    f"it has no sounding of {source.settings['instrument']}, the instrument of {source.path.name}"
-                ]
+            if order.size and not rows.size and not causes:
+                instrument = source.settings["instrument"]
+                causes = [f"it has no sounding of {instrument}, the instrument of {source.path.name}"]
             if causes:
                 raise refuse(path, ", and ".join(causes), "Give a reference of the same instrument and orbit")
             common.append(bool(locate(known, file.need(reference.key).shaped(None)[()])[1].any()))
@@ -75,8 +81,8 @@ def compare(products: Products | Path, path: Path, kernel: bool = False) -> Pair
             require_kernel(source)
 
     for source, table in products.read(Detail.PROFILES if kernel else Detail.SCENE, check, flagged_too=True):
-        rows = rows_for(source)
-        rank, found = locate(reference.keys[rows], table[reference.key])
+        rows, keys = rows_for(source.instrument)
+        rank, found = locate(keys, table[reference.key])
         table, good = _matched(take(table, found), reference, rows[rank[found]], kernel)
         chosen = good | (not products.good_only)
         flagged += len(np.setdiff1d(table["fit_id"], table["fit_id"][chosen]))

@@ -52,12 +52,8 @@ def _product(path: Path) -> dict[str, str]:
         counts = Counts.of(file)
         bits, uncertainty = (file.need(f"{counts.column}_{name}")[()] for name in ("qf_bitflag", "uncertainty"))
         reasons = {str(bit.name).lower().replace("_", " "): np.count_nonzero(bits & bit) for bit in Quality}
-        told = (
-            ("", "instrument"),
-            ("orbit ", "orbit"),
-            ("", "mode"),
-            ("build ", "build"),
-        )  # Format 1 has none of these.
+        # Format 1 has none of these attributes.
+        told = (("", "instrument"), ("orbit ", "orbit"), ("", "mode"), ("build ", "build"))
         observed = [label + file.attribute(name) for label, name in told if file.attribute(name)]
         lines = {
             "title": file.attribute("title"),

@@ -26,8 +26,8 @@ def through_kernel(table: Table, profile: Profile, column: Floats | float) -> Fl
     reference's `column`. So an ideal kernel gives that column back, whatever scale or surface it is stated for.
 
     The profile is linear in pressure between its levels and constant beyond them, as over ground that lies below a
-    station. One with more levels than the product is averaged around each, as the prior was: samples would miss how
-    steeply a gas can fall in the top layer.
+    station. If it has more levels than the product, it is averaged around each of the product's levels, as the prior
+    was: samples would miss how steeply a gas can fall in the top layer.
     """
     pressure_hpa, finer = table["pressure_levels"], profile.pressure_hpa.shape[1] > len(LEVELS)
     at_hpa = pressure_hpa[:, -1:] * _FINE_SIGMA if finer else pressure_hpa

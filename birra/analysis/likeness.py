@@ -21,7 +21,10 @@ _CHECKSUM_DIGITS = 8
 
 
 def settings_of(file: Hdf5File, instrument: str) -> dict[str, str]:
-    """By key, as text, with the likeliest causes of a difference first. A key that came later is simply absent."""
+    """A product's settings as text, by key, with the likeliest causes of a difference first.
+
+    A key that was added after the product was made is absent, and so counts as no difference.
+    """
     configuration = recorded(file, "configuration")
     inputs = recorded(file, "inputs")
     preset = str(configuration.get("preset"))
@@ -49,7 +52,7 @@ def settings_of(file: Hdf5File, instrument: str) -> dict[str, str]:
 
 
 def differing_keys(settings: Iterable[Mapping[str, str]]) -> list[str]:
-    """Those that have more than one value among some results of `settings_of`."""
+    """The keys that have more than one value among the `settings_of` several products."""
     values: dict[str, set[str]] = {}
     for each in settings:
         for key, value in each.items():
@@ -64,7 +67,7 @@ def _content(files: list[dict[str, Any]]) -> str:
 
 
 def _flattened(section: Mapping[str, Any], prefix: str = "") -> dict[str, str]:
-    """With the dotted keys of `--set`."""
+    """The values of a section and its subsections as text, under the dotted keys of `--set`."""
     flat = {}
     for key, value in section.items():
         if key == "cross_section_scale" and isinstance(value, dict):

@@ -113,7 +113,7 @@ def _near(products: Products, station: Station, coincidence: Coincidence, kernel
 
 
 def _no_spectra(path: Path, positions: list[Position], overpass_s: Floats, coincidence: Coincidence) -> BirraError:
-    """`positions` has the one that each overpass came near."""
+    """`positions` has, for each overpass, the position of the station that it came near."""
     gaps_s = [np.abs(at.time_s - moment).min() for at, moment in zip(positions, overpass_s, strict=True)]
     spectra_s = positions[np.argmin(gaps_s)].time_s
     nearest = moments(overpass_s[np.argmin(gaps_s)]).astype("datetime64[s]")

@@ -21,8 +21,8 @@ from birra.observation.modes import OperationMode, mode_named
 from birra.observation.track import named_in
 from birra.product.integrity import require_own_fits
 from birra.product.provenance import recorded
-from birra.product.reader import column_of, gas_of, open_product
-from birra.product.variables import PROXY_APRIORI
+from birra.product.reader import gas_of, open_product
+from birra.product.variables import PROXY_APRIORI, column_name
 from birra.retrieval.flags import SoundingStatus
 from birra.retrieval.selection import LAND_PERCENT, WATER_PERCENT
 
@@ -51,12 +51,12 @@ class Source:
     path: Path
     instrument: int  # its place in the registry
     orbit: int
-    mode: OperationMode  # of its granule, for a product that has none for each sounding
+    mode: OperationMode  # of its granule; used if the product has no variable operation_mode
     build: tuple[int, bool]  # of its granule: the number, or 0, and whether it is retrospective. Greater is newer.
     target: Target
     settings: dict[str, str]  # see `likeness.settings_of`
     has_kernel: bool
-    first_id: int
+    first_id: int  # its least sounding id; `Products` lowers it to the least of all the products still to be read
     last_id: int
 
     @property
@@ -66,11 +66,11 @@ class Source:
 
 def survey(path: Path) -> Source:
     with open_product(path) as file:
-        if gas_of(file) not in registry.TARGETS:
-            raise refuse(
-                path, f"it is of {gas_of(file)[:20]!r}, a gas that this release does not know", "Upgrade birra"
-            )
-        require_own_fits(file, column_of(file))
+        gas = gas_of(file)
+        if gas not in registry.TARGETS:
+            raise refuse(path, f"it is of {gas[:20]!r}, a gas that this release does not know", "Upgrade birra")
+        column = column_name(gas)
+        require_own_fits(file, column)
         ids = _ids(file)
         instrument, orbit, mode, build = _observed(file)
         return Source(
@@ -79,7 +79,7 @@ def survey(path: Path) -> Source:
             orbit=orbit,
             mode=mode,
             build=build,
-            target=Target(gas_of(file), file.attribute("units", column_of(file))),
+            target=Target(gas, file.attribute("units", column)),
             settings=settings_of(file, registry.INSTRUMENTS[instrument].name),
             has_kernel="pressure_levels" in file,
             first_id=int(ids[ids > 0].min(initial=np.iinfo(np.int64).max)),

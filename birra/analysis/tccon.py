@@ -46,7 +46,7 @@ class Position(NamedTuple):
 
 
 def _positions(path: Path, rows: Ints, time_s: Floats, latitude_deg: Floats, longitude_deg: Floats) -> list[Position]:
-    """Of the spectra in `rows`, which are in the order of time. The other arrays have every row of the file."""
+    """Group the spectra in `rows`, which are in the order of time, by place. The other arrays cover the whole file."""
     positions: list[Position] = []
     while rows.size:
         if len(positions) == _MOST_POSITIONS:

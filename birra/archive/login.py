@@ -57,7 +57,7 @@ def find_login() -> Login | None:
 
 
 class _Netrc(netrc.netrc):
-    """Python's parser, on text that is already decoded. It has no public way to take any."""
+    """Python's parser, given text that is already decoded: its public interface takes only a file's name."""
 
     def __init__(self, text: str) -> None:
         self.hosts = {}

@@ -81,7 +81,7 @@ class Granule(Protocol):
     ids: Ints  # (frame, footprint)
     origin: Origin
     mode: str  # of observing, such as Glint; empty if the granule does not tell
-    build: str  # of the software that made it, such as B11006r; likewise
+    build: str  # of the software that made it, such as B11006r; empty if the granule does not tell
 
     @property
     def orbit(self) -> int | None: ...

@@ -40,7 +40,7 @@ AVERAGES = Kind(
 # Not `holds_results`, so that it may stand in for a Lite file.
 EXPORT = Kind("export", "table, the output of birra export", ("fit_id",), "the reference of birra compare")
 TCCON = Kind("tccon", "TCCON file", ("zobs", "xluft"), "the reference of birra compare", holds_results=True)
-# No instrument's. All have an xco2, and would pass for Lite files.
+# The kinds that belong to no instrument. They are tried first, as their variable xco2 is also a Lite file's marker.
 GENERAL = (PRODUCT, GRID, AVERAGES, EXPORT, TCCON)
 
 

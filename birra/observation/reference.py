@@ -27,6 +27,6 @@ class Reference(NamedTuple):
 
 
 def known_prior(pressure_hpa: Floats, prior: Floats) -> Profile:
-    """With NaN for a row that has fill values."""
+    """A prior (row, level) as a `Profile`, with NaN throughout any row that has a fill value."""
     known = ((pressure_hpa > 0) & (prior > 0)).all(axis=1, keepdims=True)
     return Profile(pressure_hpa, np.where(known, prior.astype(float), np.nan))

@@ -40,11 +40,12 @@ def warn_of_files(inputs: Inputs) -> None:
 
 
 def warn_of_idle_settings(inputs: Inputs) -> None:
-    """They are not refused, as one job may serve several instruments or gases."""
+    """Warn of settings that this run cannot use. They are not refused: a job may mix instruments or gases."""
     config, instrument = inputs.config, inputs.instrument
     roles = {kind.role for kind in instrument.kinds}
     for key in COMPANION_KEYS:
-        if key not in roles and getattr(config, key) == AUTO != Config.model_fields[key].default:
+        asked_for = getattr(config, key) == AUTO and Config.model_fields[key].default != AUTO
+        if asked_for and key not in roles:
             warn(f"{instrument.name} has no file for --{key}, so that is ignored. Leave it out.")
     absorbers = {window.name: [gas.name for gas in window.absorbers] for window in inputs.windows}
     for band in registry.BAND_NAMES:
@@ -104,7 +105,7 @@ def warn_of_ids(wanted: Ints, absent: Ints, place: str) -> None:
 
 
 def warn_of_prescreen(inputs: Inputs, counts: Counts, prior_source: str) -> None:
-    """After the run. A prior that is too high looks like cloud, and can leave nothing to show that it is the cause."""
+    """Call this after the run. A prior that is too high looks like cloud, so the prescreen may drop every sounding."""
     dropped = counts.soundings["prescreened"] + counts.soundings["screened_hopeless"]
     if counts.good or dropped <= counts.soundings["used"]:
         return

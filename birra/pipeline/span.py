@@ -39,7 +39,8 @@ class SpanWorker:
             if self.retriever.tuned:
                 # Spans shrink towards the end, so that the workers finish together.
                 length = int(np.clip((frames.stop - start) / (2 * workers - 1), *_SPAN_FRAMES))
-                if (chunk := self.inputs.granule.frames_per_chunk) <= _LONGEST_SPAN_FRAMES:  # The reader keeps longer.
+                # A longer chunk is shared by several spans, as the reader keeps it inflated.
+                if (chunk := self.inputs.granule.frames_per_chunk) <= _LONGEST_SPAN_FRAMES:
                     length = min(round_up(length, chunk), _LONGEST_SPAN_FRAMES)
             spans.append(slice(start, int(edges[np.searchsorted(edges, min(start + length, frames.stop))])))
             start = spans[-1].stop

@@ -12,7 +12,7 @@ from birra._support.errors import refuse
 from birra._support.hdf5 import Hdf5File
 from birra.retrieval.flags import SoundingStatus
 
-# A fit has at most 256 frames, each at most 1.3 s after the last.
+# A fit has at most 256 frames (`MAX_FRAMES_PER_FIT`), each at most 1.3 s after the last.
 _LONGEST_FIT_S = 340.0
 _HALF_A_FRAME_S = 0.16
 

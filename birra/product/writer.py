@@ -40,7 +40,7 @@ def write_product(
 ) -> Iterator[Callable[[dict[str, AnyArray]], None]]:
     """Yield a function that appends rows. The file takes its name only if the context ends well.
 
-    `warnings` gives the attribute of that name. It is called last, as some are known only then.
+    `warnings` gives the text of the attribute `warnings`. It is called after the last row, when all are known.
     """
     pending: list[dict[str, AnyArray]] = []
     written = dict.fromkeys((variable.name for variable in layout.variables), 0)

@@ -53,7 +53,9 @@ def test_a_process_whose_files_were_replaced_under_it_keeps_nothing(fork):
 
 
 @pytest.mark.slow
-def test_a_warm_cache_gives_what_a_fresh_one_does_after_a_change_of_the_light_path(granule, clean, tmp_path):
+def test_with_a_warm_cache_the_tuned_path_meets_the_reference_after_a_change_of_the_light_path(
+    granule, clean, tmp_path
+):
     """The cache of the tests is warm with the old levels. The reference path freezes none of them."""
     fork = Fork(tmp_path)
     fork.edit("birra/forward/light_path.py", r"^(LEVELS = np.array\(\[[\d.]+), [\d.]+", r"\1, 0.4")

@@ -46,11 +46,15 @@ def _other_rows(path: Path, kind: Kind, rows: int, granule: Path, exposures: int
     return refuse(path, cause, f"Give the {kind.title} of this very granule with {kind.option}")
 
 
+def _other_orbit(path: Path, granule: Path, cure: str) -> BirraError:
+    return refuse(path, f"none of its soundings is in {granule.name}, so it belongs to another orbit", cure)
+
+
 class Meteorology:
     """An open ECMWF file, or the Met file of later builds. Threads may share it."""
 
     def __init__(self, path: Path, granule_ids: Ints | None = None) -> None:
-        """With `granule_ids`, a file that has ids gives its rows in that order. Any other goes by row."""
+        """If the file has ids, its rows are matched to `granule_ids`. Otherwise row n is that of exposure n."""
         self.path, self._file = path, kinds.open_as(path, kinds.MET)
         try:
             *names, surface = _ECMWF if self._file.has_group("ecmwf") else _MET
@@ -73,7 +77,9 @@ class Meteorology:
         ids = read_ids(self._file, array.shaped(self.rows), 1)
         order = np.argsort(ids, kind="stable")
         rank, found = locate(ids[order], granule_ids)
-        return np.where(found, order[rank], -1) if self.rows else rank - 1
+        rows = np.full(len(granule_ids), -1)
+        rows[found] = order[rank[found]]
+        return rows
 
     def close(self) -> None:
         self._file.close()
@@ -103,8 +109,7 @@ class Meteorology:
         if self._by_id is None and self.rows != len(altitude_m):
             raise _other_rows(self.path, kinds.MET, self.rows, granule, len(altitude_m))
         if self._by_id is not None and (self._by_id < 0).all():
-            cause = f"none of its soundings is in {granule.name}, so it belongs to another orbit"
-            raise refuse(self.path, cause, "Give the granule's own with --met")
+            raise _other_orbit(self.path, granule, "Give the granule's own with --met")
         profiles = self.profiles(slice(0, _CHECKED_ROWS))
         usable, present = profiles.usable(), np.isfinite(np.column_stack(list(vars(profiles).values()))).all(axis=1)
         if not usable.any() and (fault := take(profiles, present).common_fault()):
@@ -133,6 +138,5 @@ def clear_soundings(path: Path, granule: Path, granule_ids: Ints) -> Bools:
             raise _other_rows(path, kinds.CLOUD, len(clear), granule, len(granule_ids))
         return clear
     if not np.isin(granule_ids, ids).any():
-        cause = f"none of its soundings is in {granule.name}, so it belongs to another orbit"
-        raise refuse(path, cause, "Give the granule's own with --abp, or --abp none")
+        raise _other_orbit(path, granule, "Give the granule's own with --abp, or --abp none")
     return np.isin(granule_ids, ids[clear])

@@ -93,12 +93,11 @@ class OcoGranule(Level1B):
             yield f"SoundingGeometry/sounding_land_fraction, so no sounding counts as {surface}"
 
     def _other_builds(self) -> Iterator[str]:
-        own = self.build
         for companion in filter(None, (self._met, self._prior, *self._cloud_flags)):
             other = pairing.build_of(companion.path, companion.original_name)
-            if own and other and own.lower() != other.lower():
+            if self.build and other and self.build.lower() != other.lower():
                 yield (
-                    f"{companion.path} is of build {other} and {self.path.name} of {own}. "
+                    f"{companion.path} is of build {other} and {self.path.name} of {self.build}. "
                     "Builds differ in terrain and surface pressure: use the granule's."
                 )
 
