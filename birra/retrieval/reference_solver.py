@@ -24,6 +24,7 @@ class _Spectrum:
         size = band.band.channel.size
         self._y, self._weights = (a[row, :size].astype(float) for a in (band.spectra.measured, band.spectra.weight))
         self.dataset = varpro.Dataset(self._y, self._evaluate, self._weights, fixed_term=True)
+        self.signal_norm = float(np.linalg.norm(self._y * self._weights))
 
     def _evaluate(self, alpha: Floats) -> tuple[Floats, Floats]:
         phi, own = self._model((alpha + self._departures)[self._band.columns])
@@ -48,6 +49,18 @@ class _Spectrum:
         out.projected[row] = np.pad(columns, ((0, 0), (0, out.projected.shape[2] - len(phi))))
 
 
+def converged(result: varpro.Result, signal_norm: float) -> bool:
+    """Whether a fit succeeded, or stalled with no residual left but the rounding of the spectra to float32.
+
+    Noise-free spectra can stall so: the last step may be a shift under 1e-11 cm-1, which ln(wavenumber) cannot resolve.
+    `signal_norm` is the Euclidean norm of all the fit's weighted radiances.
+    """
+    if result.status is not varpro.Status.STALLED:
+        return result.success
+    residual_norm = result.sigma * np.sqrt(result.degrees_of_freedom)
+    return bool(residual_norm <= np.finfo(np.float32).eps * signal_norm)
+
+
 class ReferenceSolver:
     def __init__(self, problem: Problem, method: str, max_iterations: int) -> None:
         self._problem, self._method, self._max_iterations = problem, method, max_iterations
@@ -61,8 +74,8 @@ class ReferenceSolver:
         return np.ones(len(alpha), bool)
 
     def solve(self, groups: Groups, members: Bools, start: Floats) -> Outcome:
-        converged, singular = np.zeros((2, len(groups)), bool)
-        outcome = Outcome(start.copy(), converged, singular, np.zeros(len(groups), np.int64))
+        succeeded, singular = np.zeros((2, len(groups)), bool)
+        outcome = Outcome(start.copy(), succeeded, singular, np.zeros(len(groups), np.int64))
         prior, noise = self._problem.state.prior, groups.mean(self._problem.noise_variance(), members)
         departures = self._problem.departures
         for group in np.flatnonzero(groups.count(members)):
@@ -81,7 +94,9 @@ class ReferenceSolver:
                 for band in self._problem.bands:
                     band.reductions.cost[rows] = np.nan
                 continue
-            outcome.alpha[group], outcome.converged[group] = result.alpha, result.success
+            signal_norm = float(np.linalg.norm([spectrum.signal_norm for spectrum in spectra]))
+            outcome.alpha[group] = result.alpha
+            outcome.converged[group] = converged(result, signal_norm)
             outcome.iterations[group] = result.iterations
         return outcome
 
