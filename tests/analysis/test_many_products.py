@@ -98,6 +98,7 @@ def test_a_damaged_product_is_named_and_passed_over(cli, damage):
     assert pd.read_csv("x.csv").xco2.tolist() == [400, 400, 401, 401]
 
 
+@pytest.mark.slow
 def test_grid_and_compare_pass_over_it_too(cli):
     paths = [made_up(f"{n}.nc", Fit(n, 400 + n)) for n in range(3)]
     cli("export", *paths, "-o", "reference.csv")

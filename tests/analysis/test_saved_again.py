@@ -7,7 +7,7 @@ from support import make_granule
 
 import birra
 
-pytestmark = pytest.mark.filterwarnings("ignore:String dimension length mismatch")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore:String dimension length mismatch")]
 
 
 @pytest.fixture(scope="module")

@@ -27,6 +27,7 @@ def l1b(reference_data):
         (PLAIN | {"band": "strong_co2"}, 404.82, 0.984),
     ],
 )
+@pytest.mark.slow
 def test_karlsruhe_meets_a_plain_line_by_line_fit(l1b, real, options, xco2, water):
     fit = only_fit(birra.retrieve(l1b("karlsruhe"), **real, **options))
     assert fit.xco2 == pytest.approx(xco2, abs=0.5)
@@ -34,12 +35,14 @@ def test_karlsruhe_meets_a_plain_line_by_line_fit(l1b, real, options, xco2, wate
 
 
 @pytest.mark.parametrize(("band", "xco2"), [(None, 396.33), ("weak_co2", 395.46), ("strong_co2", 398.09)])
+@pytest.mark.slow
 def test_karlsruhe_meets_a_plain_fit_with_line_mixing(l1b, real, band, xco2):
     fit = only_fit(birra.retrieve(l1b("karlsruhe"), **real, preset="clear-sky", line_shape="mixing", band=band))
     assert fit.xco2 == pytest.approx(xco2, abs=0.3)
     assert fit.xco2_quality_flag == 0
 
 
+@pytest.mark.slow
 def test_at_karlsruhe_the_climatology_comes_nearer_to_nasas_prior_than_a_constant(l1b, real):
     nasa, climatology, constant = (
         only_fit(birra.retrieve(l1b("karlsruhe"), **real, co2_prior=prior)).xco2

@@ -122,6 +122,7 @@ def test_nist_problems_are_solved_from_the_near_start(reference_data, name, meth
 
 
 @pytest.mark.parametrize("method", METHODS)
+@pytest.mark.slow
 def test_from_the_far_start_few_nist_problems_are_missed_and_those_say_so(reference_data, method):
     found = {name: solve_nist(reference_data, name, 1, method) for name in NIST}
     missed = [name for name, one in found.items() if not one.parameters >= 6]

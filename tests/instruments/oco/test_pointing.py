@@ -37,6 +37,7 @@ def move_along(files, north_km):
 @pytest.mark.parametrize(
     "stored", [TAGS.astype("S3"), TAGS.astype(object), TAGS.astype("S2").view("S1").reshape(6, 8, 2)], ids=range(3)
 )
+@pytest.mark.slow
 def test_each_soundings_mode_reaches_the_export(mixed, tmp_path, stored):
     put(mixed.l1b, MODES, stored)
     retrieve(mixed, tmp_path / "x.nc")
