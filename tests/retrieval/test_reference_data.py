@@ -77,6 +77,7 @@ def test_karlsruhes_spike_is_clipped_and_little_else(l1b, real):
 
 
 @pytest.mark.parametrize(("preset", "xco2"), [("clear-sky", 399.028), ("paper", 394.701)])
+@pytest.mark.slow
 def test_the_named_presets_give_what_the_first_release_gave_at_karlsruhe(l1b, real, preset, xco2):
     assert only_fit(birra.retrieve(l1b("karlsruhe"), **real, preset=preset)).xco2 == pytest.approx(xco2, abs=0.01)
 
@@ -98,6 +99,7 @@ def test_csu_meets_a_plain_line_by_line_fit(l1b, real):
 @pytest.mark.parametrize(
     ("preset", "mode"), [("default", "frame"), *itertools.product(("clear-sky", "paper"), ("frame", "sounding"))]
 )
+@pytest.mark.slow
 def test_an_independent_simulation_gives_its_truth(l1b, real, preset, mode):
     product = birra.retrieve(l1b("simulated"), **real, preset=preset, mode=mode, line_shape="voigt", rayleigh=False)
     expected = truth(l1b("simulated").with_name("truth.csv"))

@@ -51,6 +51,7 @@ def table(tmp_path, gas, window, *lists):
     return Spectroscopy(paths, None).table(gas, Grid.covering(*window, 2e-6), window)
 
 
+@pytest.mark.slow
 def test_two_downloads_that_overlap_in_one_file_absorb_once(karlsruhe, records):
     ran = karlsruhe(without(records[CO2], 6240, 1e9) + without(records[CO2], 0, 6220))
     assert "mine.par" in ran.err
