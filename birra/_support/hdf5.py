@@ -109,7 +109,7 @@ class Hdf5File:
             return [as_text(row) for row in self._file[name][()]]
 
     def words(self, name: str, axes: int) -> AnyArray:
-        """A dataset of strings, without their padding, that should have so many `axes`.
+        """A dataset of strings, without their padding. `axes` is the number of axes that the result should have.
 
         NetCDF stores text as single characters along one more axis; these are joined into strings.
         """
@@ -118,7 +118,7 @@ class Hdf5File:
             if not (isinstance(item, h5py.Dataset) and item.dtype.kind in "SO" and item.shape is not None):
                 raise self._missing(name)
             stored = np.asarray(item[()]).astype("S")
-            if stored.dtype == "S1" and stored.ndim == axes + 1:  # as NetCDF stores text
+            if stored.dtype == "S1" and stored.ndim == axes + 1:
                 stored = stored.view(f"S{stored.shape[-1]}")[..., 0]
         distinct, index = np.unique(stored, return_inverse=True)
         return np.array([as_text(word) for word in distinct], str)[index].reshape(stored.shape)

@@ -37,7 +37,10 @@ def refuse_swapped(products: Sequence[Path], reference: Path) -> None:
 
 
 def refuse_netcdf_3(reference: Path) -> None:
-    """Name the format first: a TCCON file in NetCDF-3 is not recognized, and its flags would get the blame."""
+    """Refuse a reference in NetCDF-3 by its format. Call this before asking whether it is a TCCON file.
+
+    `is_tccon` cannot read that format, so the message would otherwise blame options such as --max-distance.
+    """
     require_file(reference)
     with reference.open("rb") as stream:
         start = stream.read(4)

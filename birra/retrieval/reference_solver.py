@@ -52,7 +52,10 @@ class _Spectrum:
 def converged(result: varpro.Result, signal_norm: float) -> bool:
     """Whether a fit succeeded, or stalled with no residual left but the rounding of the spectra to float32.
 
-    Noise-free spectra can stall so: the last step may be a shift under 1e-11 cm-1, which ln(wavenumber) cannot resolve.
+    A fit of noise-free spectra can stall at the right answer: the step that remains is a spectral shift under
+    1e-11 cm-1, too small to change ln(wavenumber) in float64. `varpro.fit` allows only for the rounding of the model's
+    values, so the rounding of the measurements is allowed for here: |weighted residual| <= eps(float32) signal_norm.
+
     `signal_norm` is the Euclidean norm of all the fit's weighted radiances.
     """
     if result.status is not varpro.Status.STALLED:
