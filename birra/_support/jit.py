@@ -29,14 +29,15 @@ _F = TypeVar("_F", bound=Callable[..., Any])
 
 # Reordering lets loops vectorize. NaN and infinity keep their meaning: kernels test for them.
 # It also means that no kernel may count on the rounding of a sum, as in (x + big) - big or a compensated sum.
-_OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"contract", "reassoc", "nsz", "arcp"}}
+_OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "fastmath": {"contract", "reassoc", "nsz", "arcp"}}
 _interpreting = ContextVar("interpreting", default=False)
 
 
 def kernel(function: _F) -> _F:
     """Compile a function that Python calls. It runs without the interpreter lock.
 
-    Pass it all the arrays that it needs: loading a kernel that makes one imports much of numba's compiler.
+    Pass it all the arrays that it needs: it can neither make one nor return one. That spares counting references to
+    them, and importing much of numba's compiler when the kernel is loaded.
     """
     dispatcher = numba.njit(**_OPTIONS)(function)
     dispatcher._cache = _MachineCode(function.__module__, function.__qualname__)
@@ -49,16 +50,13 @@ def kernel(function: _F) -> _F:
 
 
 def subroutine(function: _F) -> _F:
-    """Compile a function that only kernels call; it is cached as part of them.
-
-    It can neither make an array nor return one. That spares counting references to every array in its arguments.
-    """
-    return cast(_F, register_jitable(no_cfunc_wrapper=True, _nrt=False, **_OPTIONS)(function))
+    """Compile a function that only kernels call; it is cached as part of them."""
+    return cast(_F, register_jitable(no_cfunc_wrapper=True, **_OPTIONS)(function))
 
 
 def inlined(function: _F) -> _F:
     """A subroutine for the innermost loops: LLVM copies it into each caller, so its vectors stay in registers."""
-    return cast(_F, register_jitable(no_cfunc_wrapper=True, _nrt=False, forceinline=True, **_OPTIONS)(function))
+    return cast(_F, register_jitable(no_cfunc_wrapper=True, forceinline=True, **_OPTIONS)(function))
 
 
 @contextmanager

@@ -14,5 +14,6 @@ class Scratch(threading.local):
         """A float32 array with leftover contents, valid until this thread asks for the same name again."""
         size = math.prod(shape)
         if name not in self._buffers or self._buffers[name].size < size:
-            self._buffers[name] = aligned_zeros(size)
+            # Pages cost nothing until they are used, so there is room to grow.
+            self._buffers[name] = aligned_zeros(2 * size)
         return self._buffers[name][:size].reshape(shape)

@@ -12,6 +12,10 @@ import threading
 from birra._support.errors import BirraError
 
 _AFTER_FINALIZER_S = 0.05
+# From glibc's malloc.h.
+_M_TRIM_THRESHOLD = -1
+_M_TOP_PAD = -2
+_M_MMAP_THRESHOLD = -3
 
 
 def _interrupt_again(ignored: "sys.UnraisableHookArgs") -> None:
@@ -24,6 +28,16 @@ def _interrupt_again(ignored: "sys.UnraisableHookArgs") -> None:
     later.start()
 
 
+def _keep_freed_memory() -> None:
+    """Have glibc reuse the memory of numpy's temporary arrays. Getting it afresh takes a tenth of a retrieval."""
+    import ctypes
+
+    if sys.platform == "linux" and (mallopt := getattr(ctypes.CDLL(None), "mallopt", None)):
+        mallopt(_M_MMAP_THRESHOLD, 32 << 20)
+        mallopt(_M_TRIM_THRESHOLD, 256 << 20)
+        mallopt(_M_TOP_PAD, 64 << 20)
+
+
 def main() -> None:
     # birra runs its own threads. This must be set before numpy starts a pool, and worker processes inherit it.
     for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
@@ -34,6 +48,7 @@ def main() -> None:
 
     # The imports make many objects and little garbage, which the collector would search again and again.
     gc.set_threshold(100_000)
+    _keep_freed_memory()
 
     from birra.cli import display
 

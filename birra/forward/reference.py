@@ -26,7 +26,7 @@ if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
 # How often each of R's transmittances (term, slab) has each slab's optical depth: T, then P_j E_j^k for each j and k.
-_PASSES = np.array([np.ones(SLABS), *(np.where(np.arange(SLABS) <= j, 1, k) for j in range(SLABS - 1) for k in POWERS)])
+PASSES = np.array([np.ones(SLABS), *(np.where(np.arange(SLABS) <= j, 1, k) for j in range(SLABS - 1) for k in POWERS)])
 
 
 class LineShapes(NamedTuple):
@@ -130,7 +130,7 @@ class Spectrum:
         depth = self._summed(self.depths)
         depth[0] += conditions.extra_depth
         # The cap only keeps a wild trial step finite.
-        self._transmittances = np.exp(np.minimum(-_PASSES @ depth, 30.0))
+        self._transmittances = np.exp(np.minimum(-PASSES @ depth, 30.0))
         self._shares = self._shares_of(1.0, conditions.reflection, conditions.lengthening, view.scattering.rayleigh)
         self.light = self._light(self._shares @ self._transmittances)
         self.ils = view.line_shapes(conditions.shift_cm1, conditions.widening)
@@ -153,7 +153,7 @@ class Spectrum:
         return np.asarray(self.view.sun[:, None] * np.column_stack([parts[0, :, None] * self._ground, parts[1]]))
 
     def _light_of_depth(self, change: Floats) -> Floats:
-        return self._light(self._shares @ (-_PASSES @ change * self._transmittances))
+        return self._light(self._shares @ (-PASSES @ change * self._transmittances))
 
     def of_depth(self, change: Floats) -> Floats:
         """The change of the basis for a small change of the optical depth: (slab, wavenumber), or `extra_depth`'s."""

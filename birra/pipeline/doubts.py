@@ -115,6 +115,15 @@ def report_cloud_screens(inputs: Inputs, counts: Counts) -> None:
     _log.info("The flags of %s dropped %s of %s. --abp none ignores the cloud screen.", names, f"{dropped:,}", total)
 
 
+def warn_of_untrained_skies(inputs: Inputs, fits: int) -> None:
+    """Call this after the run, with the number of fits that have the flag `outside_training` and no other."""
+    if fits:
+        warn(
+            f"{inputs.files.l1b}: the tuned path was not trained on skies like those of {counted(fits, 'fit')}, now "
+            "flagged outside_training. Check the meteorology, or retrieve those frames with --set engine=reference."
+        )
+
+
 def warn_of_prescreen(inputs: Inputs, counts: Counts, prior_source: str) -> None:
     """Call this after the run. A prior that is too high looks like cloud, so the prescreen may drop every sounding."""
     dropped = counts.soundings["prescreened"] + counts.soundings["screened_hopeless"]

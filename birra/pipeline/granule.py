@@ -23,6 +23,7 @@ from birra.product.layout import Layout
 from birra.product.provenance import provenance
 from birra.product.reader import Counts
 from birra.product.writer import check_product_name, write_product
+from birra.retrieval.flags import Quality
 from birra.retrieval.prescreen import Prescreen
 from birra.retrieval.retriever import Retriever
 from birra.retrieval.self_check import trusted
@@ -84,14 +85,17 @@ def run_granule(
             ) as append,
             progress("Retrieving", frames) as advance,
         ):
+            untrained = 0
             for span in spans:
                 with stage("waiting"):
                     rows = next(results)
                 with stage("writing"):
                     append(rows)
                     counts.add(rows)
+                    untrained += int((rows[f"{layout.column}_qf_bitflag"] == Quality.OUTSIDE_TRAINING).sum())
                 advance(span.stop - span.start)
             doubts.report_cloud_screens(inputs, counts)
+            doubts.warn_of_untrained_skies(inputs, untrained)
             doubts.warn_of_prescreen(inputs, counts, attributes["co2_prior"])
     return Summary(frames, counts, spectroscopy.synthetic)
 

@@ -135,7 +135,7 @@ class Solution:
     def goodness(self) -> Goodness:
         bands, rows = self.problem.bands, np.flatnonzero(self.members)
         # Each field is (sounding, band), in units of `unit`.
-        sums = Sums(*np.stack([band.spectra.sums(band.reductions.projected, rows) for band in bands], axis=-1))
+        sums = Sums(*np.stack([band.spectra.sums(band.reductions, rows) for band in bands], axis=-1))
         unit = np.column_stack([band.spectra.illumination for band in bands])
 
         def total(values: Floats) -> Floats:
@@ -180,7 +180,7 @@ class Solution:
             channel, spectra = band.band.channel, band.spectra
             weight = np.where((spectra.weight > 0) & self.members[:, None], spectra.weight, np.nan)
             unit = np.where(np.isnan(weight), np.nan, spectra.illumination[:, None])
-            modelled = spectra.measured - band.reductions.projected[:, 0] / weight
+            modelled = spectra.measured - band.reductions.residuals() / weight
             arrays = (spectra.measured, modelled, 1 / spectra.inverse_noise)
             result[channel.name] = Radiances(*((a * unit)[:, : channel.size].astype(np.float32) for a in arrays))
         return result

@@ -16,6 +16,9 @@ from birra.retrieval.verdict import Verdict
 from birra.varpro.batched import Normal, Outcome
 
 _CLIPPING_PASSES = 3
+# For `_first_guess`: the soundings that a fit must have, and how far the gauge's scale may be from 1.
+FEWEST_TO_GUESS = 3
+_FARTHEST_GUESS = 0.2
 
 
 def fit(
@@ -23,10 +26,10 @@ def fit(
 ) -> tuple[Outcome, Verdict]:
     """How each fit ended, and which soundings are in it."""
     if not (settings.clip_sigma or settings.screening.enabled):
-        outcome = solver.solve(fits, usable, np.tile(problem.state.start, (len(fits), 1)))
+        outcome = solver.solve(fits, usable, _first_guess(problem, solver, fits, usable))
         each = Outcome(*(values[fits.index] for values in outcome))
         return outcome, judge(problem, each, fits, usable, prior_ppm, settings)
-    alone = fit_alone(problem, solver, usable, settings.clip_sigma)
+    alone = fit_alone(problem, solver, fits, usable, settings.clip_sigma)
     verdict = judge(problem, alone, fits, usable, prior_ppm, settings)
     members = verdict.used & alone.converged
     joint = summed(problem.normal().moved(-alone.alpha), fits, members)
@@ -50,10 +53,22 @@ def counted_with(outcome: Outcome, before: Ints, fits: Groups, members: Bools) -
     return outcome._replace(iterations=outcome.iterations + earlier)
 
 
-def fit_alone(problem: Problem, solver: Solver, usable: Bools, clip_sigma: float | None) -> Outcome:
+def _first_guess(problem: Problem, solver: Solver, fits: Groups, usable: Bools) -> Floats:
+    """Return where each fit's soundings start (fit, parameter): at the result of a typical one, fitted alone.
+
+    Most of them then need one spectrum in place of two. A result that is far from the prior is not used.
+    """
+    start = np.tile(problem.state.start, (len(fits), 1))
+    chosen = fits.middle(problem.bands[0].spectra.snr, usable) & (fits.count(usable) >= FEWEST_TO_GUESS)[fits.index]
+    outcome = solver.solve(fits, chosen, start)
+    plausible = np.abs(outcome.alpha[:, problem.state.gauge_place] - 1) < _FARTHEST_GUESS
+    return np.where((outcome.converged & plausible)[:, None], outcome.alpha, start)
+
+
+def fit_alone(problem: Problem, solver: Solver, fits: Groups, usable: Bools, clip_sigma: float | None) -> Outcome:
     """Fit each sounding by itself, clipping spikes."""
     alone, start = Groups(np.arange(len(usable))), problem.state.start
-    outcome, pending = solver.solve(alone, usable, np.tile(start, (len(usable), 1))), usable
+    outcome, pending = solver.solve(alone, usable, _first_guess(problem, solver, fits, usable)[fits.index]), usable
     if clip_sigma is None:
         return outcome
     for _ in range(_CLIPPING_PASSES):
@@ -61,7 +76,7 @@ def fit_alone(problem: Problem, solver: Solver, usable: Bools, clip_sigma: float
         for band in problem.bands:
             normal = band.normal.with_prior(band.unknowns.prior, outcome.alpha[:, band.columns], noise)
             rows = np.flatnonzero(pending & np.isfinite(normal.cost))
-            changed |= band.spectra.clip(band.reductions.projected, np.nan_to_num(normal.step()), rows, clip_sigma)
+            changed |= band.spectra.clip(band.reductions, np.nan_to_num(normal.step()), rows, clip_sigma)
         if not changed.any():
             break
         pending = changed

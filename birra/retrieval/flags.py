@@ -57,3 +57,4 @@ class Quality(IntFlag):
     UNLIKELY_LIGHT_PATH = 128
     CLOUD_DECK = 256
     LOW_CLOUD = 512
+    OUTSIDE_TRAINING = 1024

@@ -31,11 +31,17 @@ class Groups:
 
     def median(self, values: Floats, members: Bools) -> Floats:
         values = np.where(members, values, np.nan)
-        ordered, count = values[np.lexsort((values, self.index))], self.count(members)
+        by_value = np.argsort(values)
+        # Small integers are sorted by radix, which makes this several times as fast as `np.lexsort`.
+        by_group = np.argsort(self.index[by_value].astype(np.min_scalar_type(len(self))), kind="stable")
+        ordered = values[by_value[by_group]]
+        count = self.count(members)
         return np.asarray(
             (ordered[self._starts + np.maximum(count - 1, 0) // 2] + ordered[self._starts + count // 2]) / 2
         )
 
-    def middle(self, values: Floats, members: Bools) -> Ints:
-        """The member with the median value, or the next above it; any sounding for a group with none."""
-        return np.asarray(np.lexsort((values, ~members, self.index))[self._starts + self.count(members) // 2])
+    def middle(self, values: Floats, members: Bools) -> Bools:
+        """Mark in each group the member with the median value, or with the next above it."""
+        chosen = np.zeros_like(members)
+        chosen[np.lexsort((values, ~members, self.index))[self._starts + self.count(members) // 2]] = True
+        return np.asarray(chosen & members)

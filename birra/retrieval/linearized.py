@@ -14,7 +14,7 @@ from birra.retrieval.screening import Evidence
 from birra.retrieval.uncertainty import inflation, residual_variance
 from birra.retrieval.verdict import Verdict
 from birra.varpro import Prior
-from birra.varpro.batched import Normal, posterior
+from birra.varpro.batched import Normal, covariance
 
 
 @dataclass(frozen=True)
@@ -33,6 +33,8 @@ class Linearized:
 
     def part(self, wanted: Bools) -> Self:
         kept = wanted[self.rows]
+        if kept.all():
+            return self
         return replace(self, rows=self.rows[kept], normal=Normal(*(part[kept] for part in self.normal)))
 
     def fit(self, verdict: Verdict, shared: Floats) -> None:
@@ -67,12 +69,12 @@ class Linearized:
         own, noise = np.flatnonzero(sigma), problem.noise_variance(inflated=False)[rows]
         cost, gradient, matrix = self.normal.moved(shared[rows])
         part, prior = Normal(cost, gradient[:, own], matrix[:, own[:, None], own]), Prior(0, sigma[own] ** 2)
-        covariance = posterior(part.matrix, prior, noise).covariance
-        step = np.einsum("sij,sj->si", covariance, part.gradient) / noise[:, None]
+        posterior = covariance(part.matrix, prior, noise)
+        step = np.einsum("sij,sj->si", posterior, part.gradient) / noise[:, None]
         freedom = problem.freedom(Groups(np.arange(len(problem))), np.ones(len(problem), bool))[rows]
         share = residual_variance(part.moved(step).cost, freedom, problem.weighted) / noise
         gauge = int(np.searchsorted(own, state.gauge_place))
         scale, variance = evidence.scale.copy(), evidence.variance.copy()
         scale[rows] = np.where(np.isfinite(scale[rows]), shared[rows, state.gauge_place] + step[:, gauge], np.nan)
-        variance[rows] = covariance[:, gauge, gauge] * share
+        variance[rows] = posterior[:, gauge, gauge] * share
         return replace(evidence, scale=scale, variance=variance)

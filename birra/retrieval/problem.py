@@ -58,24 +58,24 @@ class Problem:
     def normal(self, rows: Ints | None = None) -> Normal:
         """Each sounding's share of the reduced problem, summed over its bands, without the prior."""
         rows = np.arange(len(self)) if rows is None else rows
-        return self._gathered(rows, np.arange(len(rows)), len(rows), False)
+        return self._gathered(rows, np.arange(len(rows)), len(rows))
 
-    def joint_normal(self, groups: Groups, members: Bools, with_curvature: bool = False) -> Normal:
+    def joint_normal(self, groups: Groups, members: Bools) -> Normal:
         """The same summed over each group's members."""
-        return self._gathered(np.flatnonzero(members), groups.index[members], len(groups), with_curvature)
+        return self._gathered(np.flatnonzero(members), groups.index[members], len(groups))
 
-    def _gathered(self, rows: Ints, places: Ints, count: int, with_curvature: bool) -> Normal:
+    def _gathered(self, rows: Ints, places: Ints, count: int) -> Normal:
         p = len(self.state)
         normal = Normal(np.zeros(count), np.zeros((count, p)), np.zeros((count, p, p)))
         for band in self.bands:
-            _add_band(band.reductions, band.columns, rows, places, with_curvature, normal)
+            _add_band(band.reductions, band.columns, rows, places, normal)
         return normal
 
     def noise_variance(self, *, inflated: bool = True) -> Floats:
         """That of each sounding's weighted residuals, which a prior is weighed against. Without a prior any will do."""
         variance = self.inflation.copy() if inflated else np.ones(len(self))
         if not self.weighted and self.state.prior is not None:
-            variance *= sum(band.spectra.noise_cost() for band in self.bands) / self.samples().sum(axis=1)
+            variance *= sum(band.spectra.noise_cost for band in self.bands) / self.samples().sum(axis=1)
         return variance
 
     def samples(self) -> Ints:
@@ -90,15 +90,14 @@ class Problem:
 
 
 @kernel
-def _add_band(reduced: Reductions, columns: Ints, rows: Ints, places: Ints, with_curvature: bool, out: Normal) -> None:
+def _add_band(reduced: Reductions, columns: Ints, rows: Ints, places: Ints, out: Normal) -> None:
     for index, s in enumerate(rows):
         gradient, matrix = out.gradient[places[index]], out.matrix[places[index]]
         out.cost[places[index]] += reduced.cost[s]
         for i, row in enumerate(columns):
             gradient[row] += reduced.gradient[s, i]
             for j, column in enumerate(columns):
-                curvature = reduced.curvature[s, i, j] if with_curvature else 0.0
-                matrix[np.uintp(row), np.uintp(column)] += reduced.information[s, i, j] + curvature
+                matrix[np.uintp(row), np.uintp(column)] += reduced.information[s, i, j]
 
 
 def summed(normal: Normal, groups: Groups, members: Bools) -> Normal:
@@ -124,3 +123,6 @@ class Solver(Protocol):
         `alpha` holds the band's parameters, and `mixture` that parameter's covariances with them, for each row.
         Only the sum over each fit's rows has a meaning.
         """
+
+    def node_error(self, rows: Ints) -> Floats:
+        """Estimate the error (row) of the node model in its worse band, in units of its tolerance."""

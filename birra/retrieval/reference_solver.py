@@ -110,3 +110,6 @@ class ReferenceSolver:
             spectrum = _model(problem, row).spectrum(state)
             responses.append(spectrum.response(problem.reductions.beta[row], gain[: problem.band.channel.size]))
         return np.array(responses)
+
+    def node_error(self, rows: Ints) -> Floats:
+        return np.zeros(len(rows))

@@ -1,6 +1,7 @@
 """The retrieval of a block of soundings: set the problem up, fit it, and diagnose the fits."""
 
 from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -15,9 +16,9 @@ from birra.observation.block import Block
 from birra.retrieval import proxy
 from birra.retrieval.diagnostics import Solution
 from birra.retrieval.early_stop import remnants_of_cloud
-from birra.retrieval.engine import Engine, tuned_optics
+from birra.retrieval.engine import Engine, node_models
 from birra.retrieval.fitting import fit, fit_alone, judge
-from birra.retrieval.flags import FitStatus, SoundingStatus
+from birra.retrieval.flags import FitStatus, Quality, SoundingStatus
 from birra.retrieval.groups import Groups
 from birra.retrieval.light_path_fit import fit_with_light_path
 from birra.retrieval.problem import Problem, Solver
@@ -25,6 +26,7 @@ from birra.retrieval.results import FitResults, Results, SoundingResults
 from birra.retrieval.selection import drop, too_dark, too_few
 from birra.retrieval.setting_up import set_up, with_light_path
 from birra.retrieval.settings import Settings
+from birra.retrieval.tuned_band import PathScores
 from birra.retrieval.uncertainty import Estimate
 from birra.retrieval.verdict import Verdict
 from birra.varpro.batched import Outcome
@@ -32,6 +34,8 @@ from birra.varpro.batched import Outcome
 # A fit of the light path is not flagged for the error that its residuals add, up to this reduced chi-squared. Bright,
 # clear scenes reach such values through errors of the spectroscopy alone.
 _LARGEST_SYSTEMATIC_CHI2 = 40.0
+# In units of the node model's tolerance. Each costs about 0.005 ppm, or 0.03 ppm with the light path.
+_LARGEST_NODE_ERROR = 5.0
 
 
 class Retriever:
@@ -41,11 +45,11 @@ class Retriever:
         self, settings: Settings, bands: Sequence[Band], state: StateVector, each: Callable[..., Iterable[Any]] = map
     ) -> None:
         self._settings, self._bands, self._state, self._scratch = settings, bands, state, Scratch()
-        optics = tuned_optics(bands, state, each) if settings.wants_tuned_path else []
-        self.tuned, self._engine = bool(optics), Engine(settings, state, optics)
+        self._nodes = nodes = node_models(bands, state, each) if settings.wants_tuned_path else []
+        self.tuned, self._engine = bool(nodes), Engine(settings, state, nodes)
         # The light path is fitted after a Beer-Lambert fit of each sounding.
-        self._first = Engine(settings, state.free_part(), optics, rough=True) if state.has_light_path else self._engine
-        for band in [] if optics else bands:
+        self._first = Engine(settings, state.free_part(), nodes, rough=True) if state.has_light_path else self._engine
+        for band in [] if nodes else bands:
             _ = band.tables  # Built here, not by several threads at once.
 
     @np.errstate(all="ignore")  # What cannot be computed is NaN, and has a status.
@@ -56,8 +60,7 @@ class Retriever:
         """
         settings, fits = self._settings, Groups(fit_labels)
         with stage("atmosphere"):
-            first, dtype = self._first.state, np.float32 if self.tuned else np.float64
-            problem, layers = set_up(block, rows, self._bands, first, settings.weighted, dtype, self._scratch)
+            problem, layers = set_up(block, rows, self._bands, self._first.state, settings.weighted, self._scratch)
         prior_ppm, target_ppm = (layers.column_average_ppm(gas.name) for gas in (self._state.gauge, self._state.target))
         surface_pa = block.profiles.surface_pressure_pa[rows]
         status, unclipped = self._usable(problem), problem.samples()
@@ -71,6 +74,8 @@ class Retriever:
             solution = Solution(problem, fits, verdict.used & outcome.converged[fits.index], outcome.alpha)
             goodness = solution.goodness
             of_fits = self._fit_results(solution, outcome, verdict, target_ppm, surface_pa, prescreened)
+            outside = Quality.OUTSIDE_TRAINING * _outside_training(solver, fits, solution.members)
+            of_fits = replace(of_fits, quality=of_fits.quality | outside)
             of_soundings = SoundingResults(
                 rows=rows,
                 status=status,
@@ -94,18 +99,20 @@ class Retriever:
     def _fit(
         self, first: Problem, fits: Groups, usable: Bools, prior_ppm: Floats, prescreened: Ints | int
     ) -> tuple[Problem, Solver, Outcome, Verdict]:
-        settings, solver = self._settings, self._first.solver(first, fits)
+        settings = self._settings
+        paths = [PathScores(*pair, self._scratch) for pair in zip(first.bands, self._nodes, strict=False)]
+        solver = self._first.solver(first, paths)
         if not self._state.has_light_path:
             return first, solver, *fit(first, solver, fits, usable, prior_ppm, settings)
-        alone = fit_alone(first, solver, usable, settings.clip_sigma)
+        alone = fit_alone(first, solver, fits, usable, settings.clip_sigma)
         verdict = judge(first, alone, fits, usable, prior_ppm, settings)
         if settings.screening.stops_early:
             verdict = verdict.without(remnants_of_cloud(verdict, prescreened))
         own = np.where(alone.converged[:, None], alone.alpha, first.state.start)
         alone = alone._replace(alpha=self._state.extended(first.state, own))
         problem = with_light_path(first, self._state, settings.rayleigh)
-        solver = self._engine.solver(problem, fits)
-        return problem, solver, *fit_with_light_path(problem, solver, first, alone, verdict)
+        solver = self._engine.solver(problem, paths)
+        return problem, solver, *fit_with_light_path(problem, solver, alone, verdict)
 
     def _usable(self, problem: Problem) -> Ints:
         """`SoundingStatus` from the radiances. One band is not used without the other, as their biases differ."""
@@ -152,7 +159,8 @@ class Retriever:
             allowances = verdict.scatter_variance() + pressure**2 + deck
             error = np.sqrt(scale.error**2 + allowances)
             judged = error
-            if light_path:
+            # It can only be smaller, so it matters only to a fit that is beyond the limit.
+            if light_path and (error * gauge_ppm >= settings.quality.max_uncertainty_ppm).any():
                 without_residuals = np.sqrt(solution.error_without_inflation(gauge_name) ** 2 + allowances)
                 within_limit = solution.goodness.reduced_chi2 <= _LARGEST_SYSTEMATIC_CHI2
                 judged = np.where(within_limit, without_residuals, error)
@@ -174,3 +182,10 @@ class Retriever:
             footprint_chi2=verdict.footprint_chi2(),
             light_path=light_path,
         )
+
+
+def _outside_training(solver: Solver, fits: Groups, members: Bools) -> Bools:
+    """Tell which fits have skies too unlike those that the node model was trained on."""
+    errors = np.zeros(len(members))
+    errors[members] = solver.node_error(np.flatnonzero(members))
+    return np.asarray(fits.mean(errors, members) > _LARGEST_NODE_ERROR)

@@ -50,18 +50,18 @@ class Evidence:
         scales, misfits, costs, freedoms = [], [], [], []
         for band in problem.bands:
             unknowns, own = band.unknowns, alpha[:, band.columns]
-            sums = band.spectra.sums(band.reductions.projected, np.flatnonzero(members))
+            spectra = band.spectra
             normal = band.normal.with_prior(unknowns.prior, own, noise)
             step = normal.step()
             costs.append(normal.cost - (step * normal.gradient).sum(axis=1))
-            freedoms.append(sums.samples - unknowns.beta_size - unknowns.alpha_size)
+            freedoms.append(np.where(members, spectra.samples - unknowns.beta_size - unknowns.alpha_size, np.nan))
             inflation = residual_variance(costs[-1], freedoms[-1], problem.weighted) / noise
             errors = standard_errors(posterior(band.normal.matrix, unknowns.prior, noise), inflation)
             scales.append(
                 {gas: Estimate(own[:, k] + step[:, k], errors[:, k]) for gas, k in unknowns.scale_columns.items()}
             )
-            beyond_noise = costs[-1] - sums.noise * (1 + 5 * np.sqrt(2 / sums.samples))
-            misfits.append(np.sqrt(np.maximum(beyond_noise, 0) / sums.signal))
+            beyond_noise = costs[-1] - spectra.noise_cost * (1 + 5 * np.sqrt(2 / spectra.samples))
+            misfits.append(np.sqrt(np.maximum(beyond_noise, 0) / spectra.signal_cost))
 
         normal, gauge = problem.normal(), state.gauge_place
         result = alpha + normal.with_prior(state.prior, alpha, noise).step()
@@ -72,7 +72,7 @@ class Evidence:
         ratios = {gas.name: _ratio([band[gas] for band in scales]) for gas in state.common_gases}
         albedo = np.where(members, np.max([band.reductions.beta[:, 0] for band in problem.bands], axis=0), np.nan)
         glint_angle_deg = np.where(problem.over_water, problem.bands[0].geometry.glint_angle_deg, 0)
-        misfit = np.max(misfits, axis=0)
+        misfit = np.where(members, np.max(misfits, axis=0), np.nan)
         return cls(scale, variance, ratios, misfit, albedo, glint_angle_deg, np.zeros_like(members), proxy_ratio)
 
 

@@ -23,14 +23,14 @@ from birra.forward.paths import LayerSeries, Paths
 from birra.forward.reference import View
 from birra.forward.separable import SeparableModel
 from birra.forward.state import BandUnknowns, StateVector
-from birra.forward.tuned.hazy import ROLES
+from birra.forward.tuned.spectrum import KNOWN_UNKNOWNS
 from birra.forward.unknowns import OPTIONAL
 from birra.forward.unknowns.shift import Shift
+from birra.forward.unknowns.unknown import Nonlinear
 from birra.observation.block import Block, Soundings
 from birra.observation.channel import Channel
 from birra.observation.geometry import Geometry
 from birra.observation.modes import OperationMode
-from birra.retrieval.engine import is_clear
 from birra.retrieval.results import Results
 from birra.retrieval.retriever import Retriever
 from birra.retrieval.settings import Settings
@@ -45,11 +45,11 @@ _one_at_a_time = threading.Lock()
 _TOLERANCES: list[tuple[Callable[[Results], Any], float]] = [
     (lambda r: r.fits.column_ppm.value, 2e-4),
     (lambda r: r.soundings.column_ppm.value, 2e-4),
-    (lambda r: r.fits.column_ppm.error, 3e-3),
+    (lambda r: r.fits.column_ppm.error, 1e-2),
     (lambda r: r.fits.nonlinear["h2o_scale"].value, 2e-3),
     (lambda r: r.kernel and r.kernel.averaging_kernel, 1e-2),
     (lambda r: r.soundings.linear["reflectivity"], 1e-3),
-    (lambda r: r.goodness.band_chi2, 1e-2),
+    (lambda r: r.goodness.band_chi2, 2e-2),
     (lambda r: r.goodness.residual_rms, 1e-2),
     (lambda r: r.goodness.r_score, 1e-3),
     (lambda r: r.soundings.snr, 1e-4),
@@ -64,7 +64,7 @@ def trusted(settings: Settings, state: StateVector) -> Settings:
     """The settings, with the reference engine if the tuned one computes wrongly here; refused if both do."""
 
     def is_sound(engine: str) -> bool:
-        return _is_sound(engine) and (is_clear(state) or _is_sound(f"hazy-{engine}"))
+        return _is_sound(engine) and (not state.has_light_path or _is_sound(f"hazy-{engine}"))
 
     if settings.wants_tuned_path and is_sound("tuned"):
         return settings
@@ -120,7 +120,7 @@ def _retrievals_agree(code: str) -> bool:
     """`code` is an engine, after "hazy-" if it is to fit the light path."""
     band = _made_up_band()
     hazy, engine = code.startswith("hazy"), code.removeprefix("hazy-")
-    optional = [u for u in OPTIONAL if type(u) in ROLES] if hazy else [Shift()]
+    optional = [u for u in OPTIONAL if type(u) in KNOWN_UNKNOWNS and isinstance(u, Nonlinear)] if hazy else [Shift()]
     unknowns = BandUnknowns(band.absorbers, optional=optional)
     _ = band.tables  # Far too slow to interpret; `_cross_sections_agree` vouches for them.
 

@@ -1,6 +1,5 @@
 """Making the fitting problem of some soundings of a block."""
 
-import functools
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -25,7 +24,6 @@ def set_up(
     bands: Sequence[Band],
     state: StateVector,
     weighted: bool,
-    dtype: type[np.floating],
     scratch: Scratch,
 ) -> tuple[Problem, Layers]:
     """The problem with no scattering, and the soundings' own layers. A band that sees other ground gets others."""
@@ -33,14 +31,14 @@ def set_up(
     soundings, problems, no_scattering = chosen.soundings, [], Scattering.none(len(rows))
     where = chosen.mole_fractions, soundings.latitude_deg, soundings.altitude_m
     layers = make_layers(chosen.profiles, *where)
-    own_series = functools.cache(lambda: LayerSeries.of(layers, dtype))
+    own_series = LayerSeries.of(layers)
     for band, unknowns, columns in zip(bands, state.bands, state.columns, strict=True):
         name = band.channel.name
         geometry = soundings.geometry[name]
         if geometry.height_m.any():
-            series = LayerSeries.of(make_layers(raised(chosen.profiles, geometry.height_m), *where), dtype)
+            series = LayerSeries.of(make_layers(raised(chosen.profiles, geometry.height_m), *where))
         else:
-            series = own_series()
+            series = own_series
         spectra = Spectra.of(band, geometry, block, rows, weighted, scratch)
         paths, reductions = Paths.direct(band, series, geometry), _reductions(name, spectra, unknowns, scratch)
         problems.append(BandProblem(band, unknowns, columns, geometry, paths, no_scattering, spectra, reductions))

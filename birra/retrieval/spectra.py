@@ -6,13 +6,13 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from birra._support.arrays import Bools, Floats, Ints, round_up
-from birra._support.jit import kernel
+from birra._support.jit import kernel, subroutine
 from birra._support.scratch import Scratch
 from birra.forward.band import Band
 from birra.observation.block import Block
 from birra.observation.geometry import Geometry
 from birra.retrieval.agreement import MAD_TO_SIGMA
-from birra.varpro.batched import PADDING
+from birra.varpro.batched import PADDING, Reductions
 
 # Unweighted residuals are counted in this radiance, whose square float32 can hold.
 RADIANCE_UNIT = 1e19
@@ -26,8 +26,6 @@ class Sums(NamedTuple):
     samples: Floats
     measured: Floats
     measured_squared: Floats
-    signal: Floats  # of (weight * measured)^2
-    noise: Floats  # of (weight * noise)^2
     residual_squared: Floats
     chi2: Floats
     modelled: Floats
@@ -44,16 +42,20 @@ class Spectra:
     illumination: Floats
     measured: Floats
     inverse_noise: Floats
-    weight: Floats
+    weight: Floats  # the same array, in a weighted fit
     samples: Ints  # how many are in use
     snr: Floats  # mean over the samples of radiance over noise
+    signal_cost: Floats  # the sum of (weight * measured)^2
+    noise_cost: Floats  # the sum of (weight * noise)^2, which is the cost that noise alone would give
 
     @classmethod
     def of(cls, band: Band, geometry: Geometry, block: Block, rows: Ints, weighted: bool, scratch: Scratch) -> Self:
         """Prepare some rows of a block, to which `geometry` belongs."""
         channel, illumination = band.channel, band.illumination(geometry)
-        arrays = scratch.get(f"{channel.name} spectra", 3, len(rows), round_up(channel.size, PADDING))
-        samples, snr = np.zeros(len(rows), np.int64), np.zeros(len(rows))
+        arrays = scratch.get(
+            f"{channel.name} spectra", 2 if weighted else 3, len(rows), round_up(channel.size, PADDING)
+        )
+        samples, totals = np.zeros(len(rows), np.int64), np.zeros((3, len(rows)))
         radiance = block.radiance[channel.name]
         if channel.name in block.noise:
             variance = (block.noise[channel.name][rows] / RADIANCE_UNIT) ** 2
@@ -61,29 +63,41 @@ class Spectra:
             source = _Source(radiance, rows, np.arange(len(rows)), np.zeros_like(floor), floor)
         else:
             source = _Source(radiance, rows, geometry.footprint, *channel.scaled_noise(RADIANCE_UNIT))
-        _prepare(source, illumination / RADIANCE_UNIT, weighted, arrays, samples, snr)
-        return cls(illumination, arrays[0], arrays[1], arrays[2], samples, snr)
+        _prepare(source, illumination / RADIANCE_UNIT, arrays, samples, totals)
+        return cls(illumination, arrays[0], arrays[1], arrays[-1], samples, *totals)
 
-    def noise_cost(self) -> Floats:
-        """The sum of squared weighted residuals that noise alone would give each spectrum."""
-        return np.asarray(np.nansum(np.square(self.weight / self.inverse_noise), axis=1))
-
-    def sums(self, projected: Floats, rows: Ints) -> Sums:
-        """With the residuals of `Reductions.projected`; NaN for other rows."""
+    def sums(self, reductions: Reductions, rows: Ints) -> Sums:
+        """With the residuals of some rows; NaN for the others."""
         out = np.full((len(Sums._fields), len(self.samples)), np.nan)
-        _sums(self.measured, self.inverse_noise, self.weight, projected, rows, out)
+        steps = reductions.moved.astype(np.float32)
+        _sums(self._arrays, reductions.projected, steps, rows, np.empty(self.weight.shape[1], np.float32), out)
         return Sums(*out)
 
-    def clip(self, projected: Floats, steps: Floats, rows: Ints, sigmas: float) -> Bools:
+    def clip(self, reductions: Reductions, steps: Floats, rows: Ints, sigmas: float) -> Bools:
         """Take spikes out of use, and say which spectra had any.
 
         The residual is that left after each spectrum's own linear step. A sample is a spike when its residual exceeds
         `sigmas` times the larger of its noise and the spectrum's robust scatter, so model error is not clipped.
         """
         before = self.samples.copy()
-        spectra, room = (self.inverse_noise, self.weight, self.samples), np.empty(self.weight.shape[1], np.float32)
-        _clip(spectra, projected, steps.astype(np.float32), rows, sigmas, room)
+        steps = (reductions.moved + steps).astype(np.float32)
+        _clip(self._arrays, reductions.projected, steps, rows, sigmas, np.empty(self.weight.shape[1], np.float32))
         return np.asarray(self.samples < before)
+
+    @property
+    def _arrays(self) -> "_Arrays":
+        return _Arrays(self.measured, self.inverse_noise, self.weight, self.samples, self.signal_cost, self.noise_cost)
+
+
+class _Arrays(NamedTuple):
+    """Fields of `Spectra`, in a form that kernels take."""
+
+    measured: Floats
+    inverse_noise: Floats
+    weight: Floats
+    samples: Ints
+    signal_cost: Floats
+    noise_cost: Floats
 
 
 class _Source(NamedTuple):
@@ -95,12 +109,15 @@ class _Source(NamedTuple):
 
 
 @kernel
-def _prepare(given: _Source, scale: Floats, weighted: bool, out: Floats, samples: Ints, snr: Floats) -> None:
-    """Fill `out` (3, row, padded sample) with the measured values, the inverse noise and the weights."""
+def _prepare(given: _Source, scale: Floats, out: Floats, samples: Ints, totals: Floats) -> None:
+    """Fill `out` (2 or 3, row, padded sample) with the measured values, the inverse noise and any other weights.
+
+    `totals` (3, row) gets the `snr`, `signal_cost` and `noise_cost` of `Spectra`.
+    """
     size, zero = given.radiance.shape[1], np.float32(0)
     for s in range(len(given.rows)):
         source, a, b = given.radiance[given.rows[s]], given.gain[given.models[s]], given.floor[given.models[s]]
-        measured, inverse_noise, weight = out[0, s], out[1, s], out[2, s]
+        measured, inverse_noise, weight = out[0, s], out[1, s], out[-1, s]
         unit, count, ratio = np.float32(scale[s]), zero, zero
         for i in range(size):
             good = (b[i] > 0) & (abs(source[i]) < np.float32(_IMPOSSIBLE_RADIANCE))
@@ -111,48 +128,62 @@ def _prepare(given: _Source, scale: Floats, weighted: bool, out: Floats, samples
             ratio += value * inverse
         for i in range(size, len(measured)):
             measured[i] = inverse_noise[i] = zero
-        for i in range(len(measured)):
-            weight[i] = inverse_noise[i] if weighted or inverse_noise[i] == 0 else unit
-        samples[s], snr[s] = count, ratio / count
+        for i in range(len(measured) if len(out) == 3 else 0):
+            weight[i] = zero if inverse_noise[i] == 0 else unit
+        samples[s], totals[0, s] = count, ratio / count
+        totals[1, s], totals[2, s] = _costs(measured, inverse_noise, weight)
+
+
+@subroutine
+def _costs(measured: Floats, inverse_noise: Floats, weight: Floats) -> tuple[float, float]:
+    """The `signal_cost` and `noise_cost` of one spectrum."""
+    signal = noise = np.float32(0)
+    for i in range(len(measured)):
+        signal += (weight[i] * measured[i]) ** 2
+        noise += (weight[i] / (inverse_noise[i] if weight[i] > 0 else np.float32(1))) ** 2
+    return float(signal), float(noise)
+
+
+@subroutine
+def _residual_into(out: Floats, projected: Floats, step: Floats) -> None:
+    """The weighted residual (sample) of one spectrum after a linear step. `projected` is its row of `Reductions`."""
+    for i in range(len(out)):
+        out[i] = projected[0, i]
+    for k in range(len(step)):
+        slope, length = projected[1 + k], step[k]
+        for i in range(len(out)):
+            out[i] -= length * slope[i]
 
 
 @kernel
-def _sums(measured: Floats, inverse_noise: Floats, weight: Floats, projected: Floats, rows: Ints, out: Floats) -> None:
+def _sums(spectra: _Arrays, projected: Floats, steps: Floats, rows: Ints, rs: Floats, out: Floats) -> None:
+    """Fill `out` (field of `Sums`, sounding). `rs` (sample) is room for one spectrum's weighted residuals."""
     zero, one = np.float32(0), np.float32(1)
     for s in rows:
-        ys, ns, ws, rs = measured[s], inverse_noise[s], weight[s], projected[s, 0]
-        count = y1 = y2 = signal = noise = r2 = chi2 = m1 = m2 = zero
+        ys, ns, ws = spectra.measured[s], spectra.inverse_noise[s], spectra.weight[s]
+        _residual_into(rs, projected[s], steps[s])
+        count = y1 = y2 = r2 = chi2 = m1 = m2 = zero
         for i in range(len(ys)):
             used = one if ws[i] > 0 else zero
-            both = used / (ws[i] * ns[i] if ws[i] > 0 else one)  # One division serves for weight and noise.
-            y, r = ys[i] * used, rs[i] * ns[i] * both
+            y, r = ys[i] * used, rs[i] * used / (ws[i] if ws[i] > 0 else one)
             count += used
             y1 += y
             y2 += y * y
-            signal += (y * ws[i]) ** 2
-            noise += (ws[i] * ws[i] * both) ** 2
             r2 += r * r
             chi2 += (r * ns[i]) ** 2
             m1 += y - r
             m2 += (y - r) ** 2
-        for k, value in enumerate((count, y1, y2, signal, noise, r2, chi2, m1, m2)):
+        for k, value in enumerate((count, y1, y2, r2, chi2, m1, m2)):
             out[k, s] = value
 
 
 @kernel
-def _clip(
-    spectra: tuple[Floats, Floats, Ints], projected: Floats, steps: Floats, rows: Ints, sigmas: float, z: Floats
-) -> None:
+def _clip(spectra: _Arrays, projected: Floats, steps: Floats, rows: Ints, sigmas: float, z: Floats) -> None:
     """`z` (sample) is room for one spectrum's residuals over their noise."""
-    (inverse_noise, weight, samples), size, limit = spectra, len(z), np.float32(sigmas)
+    samples, size, limit = spectra.samples, len(z), np.float32(sigmas)
     for s in rows:
-        ns, ws, residual = inverse_noise[s], weight[s], projected[s, 0]
-        for i in range(size):
-            z[i] = residual[i]
-        for k in range(steps.shape[1]):
-            slope, step = projected[s, 1 + k], steps[s, k]
-            for i in range(size):
-                z[i] -= step * slope[i]
+        ns, ws = spectra.inverse_noise[s], spectra.weight[s]
+        _residual_into(z, projected[s], steps[s])
         suspects = np.int32(0)
         for i in range(size):
             z[i] = abs(z[i]) * ns[i] / ws[i] if ws[i] > 0 else np.float32(0)
@@ -169,3 +200,4 @@ def _clip(
                 if below - unused > half:
                     ns[i] = ws[i] = 0
                     samples[s] -= 1
+        spectra.signal_cost[s], spectra.noise_cost[s] = _costs(spectra.measured[s], ns, ws)

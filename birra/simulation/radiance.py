@@ -5,13 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from birra._support.arrays import Floats, take
+from birra._support.arrays import Floats, aligned_zeros, take
+from birra._support.matmul import PANEL
 from birra.atmosphere.layers import Layers, make_layers
 from birra.forward.band import Band
-from birra.forward.paths import LayerSeries, Paths
-from birra.forward.state import BandUnknowns
-from birra.forward.tuned.clear import ClearBand
-from birra.forward.tuned.optics import Optics
+from birra.forward.paths import COLUMN_UNIT, LayerSeries, Paths
+from birra.forward.tuned.convolution import Convolution
 from birra.instruments.oco.bands import DETECTORS, FOOTPRINTS
 from birra.instruments.oco.writer import Header
 from birra.simulation.instrument import WINDOWS
@@ -44,18 +43,48 @@ class Spectrometer:
         widths, self._offsets = 1 + scenario.width_error * errors[0], scenario.offset_error * errors[1]
         true = replace(header, ils_offset_um=header.ils_offset_um * widths[..., None].astype(np.float32))
         self._band = Band(true.channel(WINDOWS[name]), spectroscopy, ABSORBERS)
-        self._model = ClearBand(Optics(self._band), BandUnknowns(ABSORBERS), order=0)
+        self._convolution = Convolution(self._band)
+        points = self._convolution.points
+        self._table = np.vstack([-COLUMN_UNIT * table[:, points] for table in self._band.tables], dtype=np.float32)
         wavenumber = 1e4 / self._band.channel.wavelength_um
         first, last = WINDOWS[name].samples or (1, None)
         window = wavenumber[:, first - 1 : last]
         self._x = (2 * wavenumber - window.min() - window.max()) / np.ptp(window)
 
     def _through(self, scene: Scene, layers: Layers) -> Callable[[Floats], Floats]:
-        """The spectra over a white ground, as a function of how often the light crosses each layer."""
-        geometry, series = scene.soundings.geometry[self._name], LayerSeries.of(layers, np.float32)
+        """The spectra over a white ground, as a function of how often the light crosses each layer.
+
+        They are worked out at every grid point, so that they share no error with the retrieval's node model.
+        """
+        geometry = scene.soundings.geometry[self._name]
+        series = LayerSeries.of(layers)
         air_mass = layers.air_mass(geometry.solar_zenith_deg, geometry.view_zenith_deg)
         scales = np.column_stack([np.ones(len(scene.scales)), scene.scales[:, 1:]])
-        return lambda times: self._model.spectrum(Paths(self._band, series, air_mass * times), geometry, scales)
+        step = self._band.grid.step
+        by_footprint = {own: np.flatnonzero(geometry.footprint == own) for own in set(geometry.footprint.tolist())}
+        suns = {
+            own: self._convolution.sunlight(geometry.solar_doppler[rows] / step) for own, rows in by_footprint.items()
+        }
+
+        def through(times: Floats) -> Floats:
+            paths = Paths(self._band, series, air_mass * times)
+            weights = np.hstack(
+                [scales[:, [gas]] * paths.weights(gas) for gas in range(len(ABSORBERS))], dtype=np.float32
+            )
+            spectra = np.empty((len(weights), self._band.channel.size), np.float32)
+            for footprint, rows in by_footprint.items():
+                exponent = weights[rows] @ self._table
+                # The limit keeps subnormal numbers, which are slow, out of the convolution.
+                transmittance = np.exp(np.maximum(exponent, -50, out=exponent), out=exponent)
+                own = np.arange(len(rows))
+                shift = geometry.doppler[rows] / step
+                filtered = self._convolution.filtered(transmittance, suns[footprint], own, shift, np.zeros_like(own))
+                panels = aligned_zeros(len(filtered.cells), self._convolution.samples, PANEL)
+                self._convolution.samples_into(panels, filtered, footprint)
+                spectra[rows] = np.hstack(list(panels)).T[: len(rows), : spectra.shape[1]]
+            return spectra
+
+        return through
 
     def radiance(self, scene: Scene) -> Floats:
         """Free of noise. A cloud is a reflecting layer aloft that hides its share of the ground."""

@@ -1,4 +1,4 @@
-"""The scouts of the light path, and the fits that are given up on their word."""
+"""How many spectra a fit of the light path takes, and the fits that are given up."""
 
 from dataclasses import replace
 
@@ -7,8 +7,8 @@ import pytest
 from support import make_granule, with_scales
 
 import birra
-from birra.forward.tuned.hazy import HazyBand
 from birra.retrieval.flags import FitStatus, SoundingStatus, Suspicion
+from birra.retrieval.tuned_band import TunedBand
 
 FULL = {"screening": {"prescreen": False}}
 # Under this limit the prescreen lets cloud at 0.925 of the surface pressure through to the fit.
@@ -19,8 +19,14 @@ HOPELESS = SoundingStatus.SCREENED_HOPELESS
 @pytest.fixture
 def expanded(monkeypatch):
     """How many spectra each call of the full model takes."""
-    counts, expand = [], HazyBand.expand
-    monkeypatch.setattr(HazyBand, "expand", lambda *given: counts.append(len(given[2])) or expand(*given))
+    counts, linearize = [], TunedBand.linearize
+
+    def counted(self, rows, alpha):
+        if self._band.unknowns.has_light_path:
+            counts.append(len(rows))
+        linearize(self, rows, alpha)
+
+    monkeypatch.setattr(TunedBand, "linearize", counted)
     return counts
 
 
@@ -30,22 +36,22 @@ def deck(cover, top):
     )
 
 
-def test_most_hazy_spectra_need_the_full_model_once(real, real_spectroscopy, tmp_path, expanded):
+def test_hazy_spectra_need_the_full_model_less_than_twice(real, real_spectroscopy, tmp_path, expanded):
     files = make_granule(tmp_path, real_spectroscopy, frames=12, aerosol=0.1, width_error=0.003)
     birra.retrieve(files.l1b, **real, frames="0:1")  # The self-check, if it is due.
     expanded.clear()
     assert not birra.retrieve(files.l1b, **real, **FULL, frames="2:10").status.any()
-    assert 1 <= sum(expanded) / (8 * 16) < 1.3  # Without scouts it is 2.
+    assert 1 <= sum(expanded) / (8 * 16) < 1.8
 
 
-def test_low_cloud_is_given_up_after_its_scouts(real, real_spectroscopy, tmp_path, expanded):
+def test_low_cloud_is_given_up_after_one_step(real, real_spectroscopy, tmp_path, expanded):
     files = make_granule(tmp_path, real_spectroscopy, deck(1.0, 0.925), frames=6)
     full = birra.retrieve(files.l1b, **real, **FULL, frames="2:4")
     assert full.xco2.notnull().all()
     assert full.xco2_quality_flag.all()
     expanded.clear()
     stopped = birra.retrieve(files.l1b, **real, **WIDE, frames="2:4")
-    assert sum(expanded) <= 2 * 2 * 2  # Two steps of one sounding a frame, in two bands.
+    assert 0 < sum(expanded) <= 2 * 9 * 2  # In two frames and two bands: a step of one sounding, and one of all.
     assert (stopped.sounding_status == HOPELESS).all()
     assert (stopped.screening_reasons == Suspicion.HOPELESS).all()
     assert (stopped.status == FitStatus.NO_SOUNDINGS).all()
@@ -56,7 +62,7 @@ def test_low_cloud_is_given_up_after_its_scouts(real, real_spectroscopy, tmp_pat
 
 
 @pytest.mark.slow
-def test_what_the_prescreen_leaves_of_a_cloudy_frame_needs_no_scout(real, real_spectroscopy, tmp_path, expanded):
+def test_what_the_prescreen_leaves_of_a_cloudy_frame_needs_no_step(real, real_spectroscopy, tmp_path, expanded):
     files = make_granule(tmp_path, real_spectroscopy, deck(1.0, np.resize([0.5] * 6 + [0.925] * 2, 24)), frames=3)
     birra.retrieve(files.l1b, **real, **FULL, frames="1:2")
     expanded.clear()

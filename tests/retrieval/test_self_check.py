@@ -10,8 +10,8 @@ from support import read, slow
 import birra
 from birra._support import cache, jit
 from birra.atmosphere import layers
-from birra.forward.tuned import clear_kernels, hazy_kernels, slab_weights
-from birra.retrieval import clear_series, departures, hazy_series, problem, self_check, spectra
+from birra.forward.tuned import convolution
+from birra.retrieval import departures, problem, self_check, spectra, tuned_band
 from birra.spectroscopy import voigt
 
 
@@ -40,9 +40,12 @@ def miscompile(clean, monkeypatch):
 @pytest.mark.parametrize(
     "fault",
     [
-        (clear_kernels, "expand", lambda arguments: arguments[-1][:, ::2], 1.01),
-        (clear_kernels, "respond", lambda arguments: arguments[-1][:1], 1.03),
-        (clear_series, "_reduce_series", lambda arguments: arguments[-1].information, 1.02),
+        (convolution, "_filter_into", lambda arguments: arguments[0][:, ::2], 1.01),
+        (convolution, "_samples_into", lambda arguments: arguments[0][:, ::2], 1.01),
+        (tuned_band, "scores_into", lambda arguments: arguments[0].values[arguments[1][0]], 1.01),
+        (tuned_band, "per_column_into", lambda arguments: arguments[0][:, :20], 1.05),
+        (tuned_band, "_respond", lambda arguments: arguments[0][:, :1], 1.05),
+        (tuned_band, "_linearize", lambda arguments: arguments[0].information, 1.05),
     ],
     ids=lambda fault: fault[1],
 )
@@ -60,19 +63,12 @@ def test_a_wrong_vector_kernel_gives_way_to_the_reference_path(granule, miscompi
     cli("simulate", "--frames", 1).refused("disagrees with numpy")
 
 
-@pytest.mark.parametrize(
-    "fault",
-    [
-        (hazy_kernels, "expand", lambda arguments: arguments[-1][:, ::2], 1.01),
-        (hazy_kernels, "respond", lambda arguments: arguments[-1], 1.1),
-        (slab_weights, "_weigh", lambda arguments: arguments[-1], 1.01),
-        (hazy_series, "_reduce", lambda arguments: arguments[-1].information, 1.05),
-    ],
-    ids=lambda fault: fault[1],
-)
 @pytest.mark.slow
-def test_a_wrong_kernel_of_the_light_path_matters_only_to_fits_that_have_one(granule, miscompile, cli, fault):
-    miscompile(*fault)
+def test_a_fault_in_the_light_path_matters_only_to_fits_that_have_one(granule, miscompile, cli):
+    def scatterers(arguments):
+        return arguments[0].information[:, 8:, 8:]  # A Beer-Lambert fit has fewer unknowns.
+
+    miscompile(tuned_band, "_linearize", scatterers, 1.2)
     arguments = "retrieve", granule.l1b, "--frames", "0:1", "--footprints", "1", "-o"
     assert "disagrees with numpy" in cli(*arguments, "x.nc").err
     assert cli(*arguments, "y.nc", "--preset", "clear-sky").err == ""
@@ -85,8 +81,8 @@ def test_a_wrong_kernel_of_the_light_path_matters_only_to_fits_that_have_one(gra
         (voigt, "_add_mixing_wings", lambda arguments: arguments[0], 1.0001),
         (layers, "_layer_means", lambda arguments: arguments[-1][0], 1.01),
         slow((departures, "_eliminate", lambda arguments: arguments[-1].matrix, 1.1), id="_eliminate"),
-        slow((problem, "_add_band", lambda arguments: arguments[-1].matrix, 1.02), id="_add_band"),
-        (spectra, "_sums", lambda arguments: arguments[-1][1:], 1.02),
+        slow((problem, "_add_band", lambda arguments: arguments[-1].matrix, 1.05), id="_add_band"),
+        (spectra, "_sums", lambda arguments: arguments[-1][1:], 1.03),
     ],
     ids=lambda fault: fault[1],
 )

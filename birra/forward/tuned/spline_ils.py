@@ -4,9 +4,9 @@ Write the line shape of sample i as a sum of B-splines, ILS_i = sum of a_ij B_j.
 
     sum over nu of ILS_i(nu + d) f(nu) = sum over j of a_ij c_j,    c_j = sum over nu of B_j(nu + d) f(nu).
 
-The a_ij are fitted once a granule. The c_j are a short filter of the spectrum f, whose taps take any displacement d,
-so Doppler and fitted shifts are exact and cost nothing. Cubic splines on *cells* of 4 grid points carry the core of
-a line shape. Its wings are smooth: quadratic splines on *wide cells* of 8 cells carry them.
+This module fits the a_ij, once a granule. The c_j are a short filter of the spectrum f, whose taps take any
+displacement d. Cubic splines on *cells* of 4 grid points carry the core of a line shape. Its wings are smooth:
+quadratic splines on *wide cells* of 8 cells carry them.
 """
 
 import functools
@@ -16,16 +16,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from birra._support.arrays import Floats, Ints, round_up
-from birra._support.simd import LANES
+from birra._support.arrays import Floats, Ints
+from birra._support.matmul import PANEL, TILE_ROWS
 from birra.forward.band import Band
 from birra.spectroscopy.grid import DEFAULT_STEP
-from birra.varpro.batched import PADDING
 
 POINTS_PER_CELL = 4
 CELLS_PER_WIDE = 8
 TAPS = 4 * POINTS_PER_CELL
-SAMPLES_PER_TILE = 4
 
 _POINTS_PER_WIDE = POINTS_PER_CELL * CELLS_PER_WIDE
 _CORE_CELLS = 10  # on each side of the wide cell that holds the sample's centre
@@ -63,35 +61,36 @@ def cell_filters(fraction: Floats) -> Floats:
 
 
 class Banded(NamedTuple):
-    """A band matrix in tiles of 4 samples, each of which takes so many cells from its start on."""
+    """A band matrix of the a_ij, in tiles of 4 samples. It is padded with zeros to whole panels of samples."""
 
-    values: Floats  # (tile, sample, tap)
-    starts: Ints
-    counts: Ints
+    values: Floats  # (tile, sample, spline), float32
+    first: Ints  # (tile): the j of its first spline
+    counts: Ints  # (tile): how many it has
 
 
-class Operator(NamedTuple):
+class Splines(NamedTuple):
+    """The line shapes of one footprint."""
+
     core: Banded
-    wings: Banded
+    wings: Banded  # on the wide cells
 
 
-class Layout(NamedTuple):
+class Cells(NamedTuple):
     """The cells of a band: cell j filters the grid points from `first_point + 4 j` on."""
 
     first_point: int
-    cells: int
+    size: int
     reach: int  # of a line shape, in wide cells
-    samples: int  # padded
 
     @classmethod
-    def of(cls, band: Band) -> "Layout":
+    def of(cls, band: Band) -> "Cells":
         reach = math.ceil(band.channel.reach / band.grid.step / _POINTS_PER_WIDE) + 2
         low, high = (band.grid.position(np.array(band.channel.window_cm1)) // _POINTS_PER_WIDE).astype(int).tolist()
-        cells = round_up((high - low + 2 * reach + 1) * CELLS_PER_WIDE, LANES)
-        return cls((low - reach) * _POINTS_PER_WIDE, cells, reach, round_up(band.channel.size, PADDING))
+        size = (high - low + 2 * reach + 1) * CELLS_PER_WIDE
+        return cls((low - reach) * _POINTS_PER_WIDE, size, reach)
 
 
-def _sampled(band: Band, layout: Layout, footprint: int) -> tuple[Floats, Ints]:
+def _sampled(band: Band, layout: Cells, footprint: int) -> tuple[Floats, Ints]:
     """A footprint's line shapes on the grid (sample, point), and the wide cell at which each starts."""
     channel, width = band.channel, (2 * layout.reach + 1) * _POINTS_PER_WIDE
     centres = band.grid.position(1e4 / channel.wavelength_um[footprint]) - layout.first_point
@@ -104,7 +103,7 @@ def resolved(band: Band) -> Band:
     """The band, on a grid twice as fine as the default if its line shapes are unusually sharp."""
     if band.grid_step <= DEFAULT_STEP / 2:
         return band
-    layout = Layout.of(band)
+    layout = Cells.of(band)
     shapes = _sampled(band, layout, int(band.channel.good.sum(axis=1).argmax()))[0]
     for core_cells in _core_sizes(layout):
         *_, splines, fitter = _dictionary(layout.reach, core_cells)
@@ -113,12 +112,12 @@ def resolved(band: Band) -> Band:
     return replace(band, grid_step=DEFAULT_STEP / 2)
 
 
-def _core_sizes(layout: Layout) -> tuple[int, int]:
+def _core_sizes(layout: Cells) -> tuple[int, int]:
     """To try in turn. Wings with structure of their own, such as ghosts or a sinc's lobes, need cells throughout."""
     return _CORE_CELLS, layout.reach * CELLS_PER_WIDE
 
 
-def fit_operator(band: Band, layout: Layout, footprint: int) -> Operator | None:
+def fit_splines(band: Band, layout: Cells, footprint: int) -> Splines | None:
     """The spline form of a footprint's line shapes; None if they are too sharp for the cells."""
     shapes, first_wide = _sampled(band, layout, footprint)
     norms = np.einsum("ij,ij->i", shapes, shapes)
@@ -129,8 +128,9 @@ def fit_operator(band: Band, layout: Layout, footprint: int) -> Operator | None:
         outside = misfit[:, : (cells[0] + 2) * POINTS_PER_CELL].sum(axis=1)
         outside += misfit[:, (cells[-1] + 2) * POINTS_PER_CELL :].sum(axis=1)
         if (outside <= _WING_TOLERANCE**2 * norms).all() and (misfit.sum(axis=1) <= _TOLERANCE**2 * norms).all():
-            core = _banded(coefficients[:, : len(cells)], first_wide[:, None] * CELLS_PER_WIDE + cells, layout.samples)
-            return Operator(core, _banded(coefficients[:, len(cells) :], first_wide[:, None] + wide, layout.samples))
+            core = _banded(coefficients[:, : len(cells)], first_wide[:, None] * CELLS_PER_WIDE + cells)
+            wings = _banded(coefficients[:, len(cells) :], first_wide[:, None] + wide)
+            return Splines(core, wings)
     return None
 
 
@@ -152,12 +152,13 @@ def _dictionary(reach: int, core_cells: int) -> tuple[Ints, Ints, Floats, Floats
     return cells, wide, splines.astype(np.float32), np.ascontiguousarray(fitter, np.float32)
 
 
-def _banded(coefficients: Floats, columns: Ints, samples: int) -> Banded:
-    padding = ((0, samples - len(columns)), (0, 0))
-    shape = (samples // SAMPLES_PER_TILE, SAMPLES_PER_TILE, -1)
-    columns = np.pad(columns, padding, "edge").reshape(shape)
-    starts = columns[..., 0].min(axis=1)
-    counts = columns[..., -1].max(axis=1) + 1 - starts
-    values = np.zeros((*columns.shape[:2], counts.max()), np.float32)
-    np.put_along_axis(values, columns - starts[:, None, None], np.pad(coefficients, padding).reshape(shape), axis=2)
-    return Banded(values, starts, counts)
+def _banded(coefficients: Floats, cells: Ints) -> Banded:
+    """Both arguments are (sample, spline): the a_ij and their j."""
+    padding = ((0, -len(cells) % PANEL), (0, 0))
+    shape = (-1, TILE_ROWS, cells.shape[1])
+    cells = np.pad(cells, padding, "edge").reshape(shape)
+    first = cells[..., 0].min(axis=1)
+    counts = cells[..., -1].max(axis=1) + 1 - first
+    values = np.zeros((len(cells), TILE_ROWS, counts.max()), np.float32)
+    np.put_along_axis(values, cells - first[:, None, None], np.pad(coefficients, padding).reshape(shape), axis=2)
+    return Banded(values, first, counts)

@@ -12,8 +12,8 @@ The problem, the `Prior` and the results are those of `fit`, against which this 
 
 from birra.varpro._prior import prior_rows
 from birra.varpro.batched._iteration import Outcome, solve
-from birra.varpro.batched._normal import Normal, Posterior, posterior
-from birra.varpro.batched._reduction import PADDING, Reductions, dots, inverses, move, reduce_data, reduce_slopes
+from birra.varpro.batched._normal import Normal, Posterior, covariance, posterior
+from birra.varpro.batched._reduction import PADDING, Reductions, inverses, move, reduce_data, reduce_slopes
 
 __all__ = [
     "PADDING",
@@ -21,7 +21,7 @@ __all__ = [
     "Outcome",
     "Posterior",
     "Reductions",
-    "dots",
+    "covariance",
     "inverses",
     "move",
     "posterior",

@@ -63,9 +63,15 @@ class Posterior(NamedTuple):
 
 def posterior(information: Floats, prior: Prior | None = None, noise_variance: Floats | float = 1.0) -> Posterior:
     """From `Reductions.information`, summed over each fit's datasets."""
-    variance = np.reshape(noise_variance, (-1, 1, 1))
+    whole = covariance(information, prior, noise_variance)
     if prior is None:
-        covariance = variance * inverses(information)
-        return Posterior(covariance, covariance)
-    inverse = inverses(information + variance * _rows(prior, information.shape[1]).precision)
-    return Posterior(variance * inverse, variance * inverse @ information @ inverse)
+        return Posterior(whole, whole)
+    return Posterior(whole, whole @ information @ whole / np.reshape(noise_variance, (-1, 1, 1)))
+
+
+def covariance(information: Floats, prior: Prior | None, noise_variance: Floats | float) -> Floats:
+    """The first part of the `posterior` alone."""
+    variance = np.reshape(noise_variance, (-1, 1, 1))
+    if prior is not None:
+        information = information + variance * _rows(prior, information.shape[1]).precision
+    return np.asarray(variance * inverses(information))

@@ -4,9 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from support import BANDS, make_granule, put, read, slow, with_scales
+from support import BANDS, frame_truth, make_granule, put, read, slow, truth, with_scales
 
 import birra
+from birra.retrieval.flags import Quality
 from birra.simulation.instrument import make_header
 
 
@@ -17,13 +18,12 @@ def assert_agrees(files, **options):
     room = 2 if "path_cost" in tuned else 1
     assert not tuned.status.any()
     assert not reference.status.any()
+    assert not (tuned.xco2_qf_bitflag & Quality.OUTSIDE_TRAINING).any()
     assert (tuned.xco2 != reference.xco2).all(), "both runs took the same path"
     np.testing.assert_allclose(tuned.xco2, reference.xco2, atol=0.05 * room, rtol=0)
     np.testing.assert_allclose(tuned.xco2_uncertainty, reference.xco2_uncertainty, rtol=0.02 * room)
     np.testing.assert_allclose(tuned.xco2_noise, reference.xco2_noise, rtol=0.02 * room)
-    # The kernel takes every second point, which misses the narrowest lines: those of the weak band, high up.
-    kernel_room = room * (3 if room > 1 and tuned.band.values.tolist() == ["weak_co2"] else 1)
-    np.testing.assert_allclose(tuned.xco2_averaging_kernel, reference.xco2_averaging_kernel, atol=0.025 * kernel_room)
+    np.testing.assert_allclose(tuned.xco2_averaging_kernel, reference.xco2_averaging_kernel, atol=0.025 * room)
     np.testing.assert_allclose(tuned.reflectivity, reference.reflectivity, atol=5e-4)
 
 
@@ -67,7 +67,7 @@ def test_they_agree_over_the_whole_range(extremes, real, options):
 
 @pytest.mark.parametrize("preset", ["paper", "clear-sky", "default"])
 @pytest.mark.slow
-def test_they_agree_far_from_the_prior_and_at_the_edge_of_the_series(real, real_spectroscopy, tmp_path, preset):
+def test_they_agree_far_from_the_prior_and_near_it(real, real_spectroscopy, tmp_path, preset):
     co2, water = np.repeat([[1.15, 3], [0.85, 1 / 3], [1.035, 1.14], [1.049, 1], [1, 0.81]], 8, axis=0).T
     assert_agrees(make_granule(tmp_path, real_spectroscopy, with_scales(co2, water), frames=5), **real, preset=preset)
 
@@ -90,20 +90,47 @@ def test_they_agree_for_steep_albedo_and_ragged_profiles(real, real_spectroscopy
     assert_agrees(files, **real, preset=preset)
 
 
-@pytest.mark.slow
-def test_they_agree_for_atmospheres_unlike_any_on_earth(real, real_spectroscopy, tmp_path):
-    """A frame each of hot, cold and saturated air, which the first 32 components miss by 0.1 to 0.2 ppm."""
+@pytest.mark.parametrize("preset", ["paper", slow("default")])
+def test_a_sky_unlike_any_on_earth_is_flagged(tmp_path, caplog, preset):
+    """A frame each of hot, cold and saturated air, and an ordinary one."""
 
     def alter(scene):
         temperature, humidity = scene.profiles.temperature_k.copy(), scene.profiles.specific_humidity.copy()
-        temperature[:8], temperature[8:16], humidity[16:] = 345, 130, 0.055
+        temperature[:8], temperature[8:16], humidity[16:24] = 345, 130, 0.055
         return replace(scene, profiles=replace(scene.profiles, temperature_k=temperature, specific_humidity=humidity))
 
-    assert_agrees(make_granule(tmp_path, real_spectroscopy, alter, frames=3), **real, preset="paper")
+    files = make_granule(tmp_path, alter=alter, frames=4, noise=False)
+    options = {"preset": preset, "footprints": 3, "screening": {"enabled": False}}
+    tuned = birra.retrieve(files.l1b, **options)
+    assert (tuned.xco2_qf_bitflag.values & Quality.OUTSIDE_TRAINING != 0).tolist() == [True, True, True, False]
+    assert "flagged outside_training" in caplog.text
+    reference = birra.retrieve(files.l1b, engine="reference", **options)
+    assert not (reference.xco2_qf_bitflag & Quality.OUTSIDE_TRAINING).any()
+    np.testing.assert_allclose(reference.co2_scale, truth(files.truth, "co2_scale")[2::8], atol=3e-4)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("preset", ["clear-sky", "default"])
+def test_what_is_not_flagged_stays_right_as_skies_leave_the_training(real, real_spectroscopy, tmp_path, preset):
+    """Each frame is a little colder or wetter than the last. With no noise, any error is the node model's."""
+
+    def alter(scene):
+        air, step = scene.profiles, np.arange(20).repeat(8)[:, None]
+        colder = np.where(step < 10, 8 * step, 0)
+        wetter = np.where(step < 10, 0, 1e-5 * 2.0 ** (step - 10))
+        changed = {"temperature_k": air.temperature_k - colder, "specific_humidity": air.specific_humidity + wetter}
+        return replace(scene, profiles=replace(air, **changed))
+
+    files = make_granule(tmp_path, real_spectroscopy, alter, frames=20, noise=False)
+    product = birra.retrieve(files.l1b, **real, preset=preset, screening={"enabled": False})
+    flagged = product.xco2_qf_bitflag.values & Quality.OUTSIDE_TRAINING != 0
+    errors = np.abs(product.xco2.values - frame_truth(files))
+    assert 4 <= flagged.sum() <= 14
+    assert errors[~flagged].max() < (0.25 if preset == "default" else 0.05) < errors[flagged].max()
 
 
 def hilly(height_m):
-    """The footprints of a frame differ in height, water, CO2, albedo and motion: some form teams, some cannot."""
+    """The footprints of a frame differ in height, water, CO2, albedo and motion."""
 
     def alter(scene):
         rng, air, count = np.random.default_rng(2), scene.profiles, len(scene.scales)

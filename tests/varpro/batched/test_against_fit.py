@@ -7,7 +7,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from birra._support.jit import kernel
-from birra.varpro import Dataset, Prior, _golub_leveque, _kaufman, batched, fit
+from birra.varpro import Dataset, Prior, _kaufman, batched, fit
 from birra.varpro._arguments import bounds_around
 from birra.varpro._prior import prior_rows
 from birra.varpro._problem import Problem
@@ -31,9 +31,9 @@ def reduce_slopes(phi, out):
     batched.reduce_slopes(phi, out, np.intp(0))
 
 
-def compiled(phi, dphi, full_jacobian, out):
+def compiled(phi, dphi, out):
     reduce_data(phi, out)
-    out.projected[0, 1:], out.b[:] = out.beta[0] @ dphi, full_jacobian * dphi @ out.projected[0, 0]
+    out.projected[0, 1:] = out.beta[0] @ dphi
     reduce_slopes(phi, out)
 
 
@@ -54,7 +54,7 @@ def ragged(seed):
     return datasets
 
 
-def reductions(datasets, alpha, full_jacobian):
+def reductions(datasets, alpha):
     for dataset in datasets:
 
         def padded(array, weights=dataset.weights):
@@ -64,27 +64,27 @@ def reductions(datasets, alpha, full_jacobian):
 
         phi, dphi = dataset.model(alpha)
         out = batched.Reductions.around(padded(np.tile(dataset.y, (1, 3, 1))), phi.shape[1])
-        compiled(padded(phi.T), padded(dphi.swapaxes(1, 2)), full_jacobian, out)
+        compiled(padded(phi.T), padded(dphi.swapaxes(1, 2)), out)
         yield out
 
 
-def normal(datasets, alpha, full_jacobian):
-    parts = [(r.cost, r.gradient, r.information + r.curvature) for r in reductions(datasets, alpha, full_jacobian)]
+def normal(datasets, alpha):
+    parts = [(r.cost, r.gradient, r.information) for r in reductions(datasets, alpha)]
     return batched.Normal(*map(sum, zip(*parts, strict=True)))
 
 
 def assert_batch_gives(expected, problems, prior, noise_variance=1.0):
     """The batch stops within a twentieth of a standard error, so the covariances are compared at one alpha."""
 
-    def evaluate(alpha, active, full_jacobian=True):
-        each = [normal(datasets, own, full_jacobian) for datasets, own in zip(problems, alpha, strict=True)]
+    def evaluate(alpha, active):
+        each = [normal(datasets, own) for datasets, own in zip(problems, alpha, strict=True)]
         return batched.Normal(*map(np.concatenate, zip(*each, strict=True)))
 
     start, active = np.tile(START, (len(problems), 1)), np.ones(len(problems), bool)
     freedom = np.array([result.degrees_of_freedom for result in expected])
     outcome = batched.solve(evaluate, start, active, np.ones(2), freedom, 30, prior, noise_variance)
     assert outcome.converged.all()
-    information = evaluate([result.alpha for result in expected], active, full_jacobian=False).matrix
+    information = evaluate([result.alpha for result in expected], active).matrix
     posterior = batched.posterior(information, prior, noise_variance)
     for row, result in enumerate(expected):
         size = result.posterior_covariance.max()
@@ -95,13 +95,12 @@ def assert_batch_gives(expected, problems, prior, noise_variance=1.0):
 
 @pytest.mark.parametrize("seed", range(6))
 @pytest.mark.parametrize("prior", PRIORS.values(), ids=PRIORS)
-@pytest.mark.parametrize("method", [_golub_leveque, _kaufman], ids=["golub-leveque", "kaufman"])
-def test_both_have_the_same_normal_equations(seed, prior, method):
+def test_both_have_the_same_normal_equations(seed, prior):
     datasets = ragged(seed)
     problem = Problem(datasets, bounds_around(START, None), prior_rows(prior, 2))
-    evaluation = problem.with_prior(method.evaluate(problem.start(START)), START)
+    evaluation = problem.with_prior(_kaufman.evaluate(problem.start(START)), START)
     residual, jacobian = evaluation.residual * problem.unit, evaluation.jacobian() * problem.unit
-    cost, gradient, matrix = normal(datasets, START, method is _golub_leveque).with_prior(prior, START[None])
+    cost, gradient, matrix = normal(datasets, START).with_prior(prior, START[None])
     assert_allclose(cost[0], residual @ residual, rtol=1e-4)
     assert_allclose(gradient[0], -jacobian.T @ residual, atol=1e-4 * np.abs(gradient).max())
     assert_allclose(matrix[0], jacobian.T @ jacobian, atol=1e-4 * matrix.max())
@@ -110,7 +109,7 @@ def test_both_have_the_same_normal_equations(seed, prior, method):
 @pytest.mark.parametrize("prior", PRIORS.values(), ids=PRIORS)
 def test_both_reach_the_same_solution_and_covariances(prior):
     problems = [ragged(seed) for seed in range(6)]
-    assert_batch_gives([fit(datasets, START, prior=prior) for datasets in problems], problems, prior)
+    assert_batch_gives([fit(datasets, START, "kaufman", prior=prior) for datasets in problems], problems, prior)
 
 
 def test_a_noise_variance_for_each_fit_makes_up_for_weights_of_any_size():
@@ -126,13 +125,13 @@ def test_a_noise_variance_for_each_fit_makes_up_for_weights_of_any_size():
 def test_both_find_the_same_betas(seed):
     datasets = ragged(seed)
     expected = fit(datasets, START)
-    for reduced, beta in zip(reductions(datasets, expected.alpha, False), expected.betas, strict=True):
+    for reduced, beta in zip(reductions(datasets, expected.alpha), expected.betas, strict=True):
         assert_allclose(reduced.beta[0], beta, atol=2e-3)
 
 
 def test_a_moved_reduction_is_nearly_that_at_the_new_place():
     datasets, start, step = ragged(1)[:1], np.array([1.0, 6.0]), np.array([0.03, -0.02])
-    old, moved, fresh = (next(reductions(datasets, alpha, False)) for alpha in (start, start, start + step))
+    old, moved, fresh = (next(reductions(datasets, alpha)) for alpha in (start, start, start + step))
     batched.move(moved, np.zeros(1, int), step[None])
-    for part in (lambda r: r.projected[0, 0], lambda r: r.beta, lambda r: r.cost, lambda r: r.gradient):
+    for part in (lambda r: r.residuals(), lambda r: r.beta, lambda r: r.cost, lambda r: r.gradient):
         assert np.linalg.norm(part(moved) - part(fresh)) < 0.15 * np.linalg.norm(part(old) - part(fresh))

@@ -1,0 +1,219 @@
+"""A convolved spectrum and its derivatives from the node model, for one band's unknowns; and the adjoint.
+
+    depths = scores of the path @ components of the tables        (`depths`)
+    rows = the reflectance and its derivatives at the nodes       (`reflectance`)
+    samples = (rows @ U * factors of the Doppler bin) @ M         (`nodes`)
+
+The reflectivity polynomial is smooth enough to stand outside the convolution, so all of this is over a white ground.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from birra._support.arrays import Floats, Ints, aligned_zeros
+from birra._support.jit import Index, inlined, subroutine
+from birra._support.matmul import PANEL, multiply_into
+from birra._support.simd import LANES, load, splat, store
+from birra.forward.light_path import SLABS
+from birra.forward.state import BandUnknowns
+from birra.forward.tuned.depths import Scores
+from birra.forward.tuned.nodes import BATCH, NodeModel
+from birra.forward.tuned.reflectance import Row, Scatterers, depths_into, reflectance_into
+from birra.forward.unknowns.baseline import Baseline
+from birra.forward.unknowns.gas_scale import GasScale
+from birra.forward.unknowns.ils_width import IlsWidth
+from birra.forward.unknowns.lorentz_width import LorentzWidth
+from birra.forward.unknowns.low_water import LowWater
+from birra.forward.unknowns.reflectivity import Reflectivity
+from birra.forward.unknowns.scatterers import Lengthening, Reflection, Scatterer
+from birra.forward.unknowns.shift import Shift
+from birra.forward.unknowns.temperature_offset import TemperatureOffset
+from birra.forward.unknowns.unknown import Nonlinear
+from birra.forward.unknowns.zero_offset import ZeroOffset
+from birra.spectroscopy.gases import H2O, Gas
+
+
+class _Role(NamedTuple):
+    row: Row  # its first
+    linear_radius: float  # how far it may move, in its own unit, before a spectrum is linearized again
+
+
+_ROLES: dict[type[Nonlinear], _Role] = {
+    GasScale: _Role(Row.GASES, 0.05),
+    Shift: _Role(Row.SHIFT, 0.004),
+    TemperatureOffset: _Role(Row.TEMPERATURE, 1.0),
+    LowWater: _Role(Row.LOW_WATER, 0.12),
+    IlsWidth: _Role(Row.WIDENING, 0.02),
+    LorentzWidth: _Role(Row.BROADENING, 0.005),  # Short, as the test for low cloud turns on a change this small.
+    ZeroOffset: _Role(Row.ZERO_OFFSET, np.inf),
+    Reflection: _Role(Row.REFLECTION, 0.05),
+    Lengthening: _Role(Row.LENGTHENING, 0.05),
+}
+_FIRST_GAS_RADIUS = 0.01
+KNOWN_UNKNOWNS = (*_ROLES, Reflectivity, Baseline)
+
+
+def linear_radii(unknowns: BandUnknowns) -> Floats:
+    """Return how far each parameter may move along its derivative, for an error of about 0.01 ppm."""
+    return np.array([_FIRST_GAS_RADIUS, *(_ROLES[type(unknown)].linear_radius for unknown in unknowns.nonlinear[1:])])
+
+
+class Tolerances(NamedTuple):
+    """What the terms that are left out may add, as `NodeModel.terms_for` takes it."""
+
+    ground: float
+    others: float  # The light path magnifies any difference in how its derivatives are approximated, so one serves all.
+
+
+class Model(NamedTuple):
+    """A `NodeModel`, whose first fields these are, set up for some unknowns."""
+
+    depths: Floats
+    first_table: Floats
+    regression: Floats
+    adjoint_regression: Floats
+    kinds: Ints
+    unknown_rows: Ints  # (parameter): its `Row`
+    terms: Ints  # (`Row`): how many it takes; 0 if it is not convolved
+    depth_kinds: int  # 4 if the derivatives of the optical depth are needed, else 1
+    first_level: int  # 0 with the light path, else 3
+    water: int  # its place among the absorbers, or -1
+
+    @classmethod
+    def of(cls, nodes: NodeModel, unknowns: BandUnknowns, tolerances: Tolerances) -> Self:
+        absorbers = nodes.band.absorbers
+        rows = [_row(unknown, absorbers) for unknown in unknowns.nonlinear]
+        terms = np.zeros(Row.GASES + len(absorbers), np.int64)
+        terms[rows] = nodes.terms_for(tolerances.others)
+        terms[Row.GROUND] = nodes.terms_for(tolerances.ground)
+        terms[Row.SCATTERED] = terms[Row.REFLECTION]
+        terms[Row.ZERO_OFFSET] = 0
+        return cls(
+            depths=nodes.depths,
+            first_table=nodes.first_table,
+            regression=nodes.regression,
+            adjoint_regression=nodes.adjoint_regression,
+            kinds=nodes.kinds,
+            unknown_rows=np.array(rows),
+            terms=terms,
+            depth_kinds=4 if {Row.TEMPERATURE, Row.BROADENING} & set(rows) else 1,
+            first_level=0 if unknowns.has_light_path else SLABS - 1,
+            water=absorbers.index(H2O) if H2O in absorbers else -1,
+        )
+
+    def states(self, alpha: Floats) -> Floats:
+        """Spread alpha (sounding, parameter) out to (sounding, `Row`), with zeros for what is not fitted."""
+        states = np.zeros((len(alpha), len(self.terms)))
+        states[:, self.unknown_rows] = alpha
+        return states
+
+
+def _row(unknown: Nonlinear, absorbers: Sequence[Gas]) -> int:
+    first = int(_ROLES[type(unknown)].row)
+    if isinstance(unknown, GasScale):
+        return first + absorbers.index(unknown.gas)
+    return first + unknown.level if isinstance(unknown, Scatterer) else first
+
+
+class Work(NamedTuple):
+    """Room for one batch, in float32."""
+
+    tabulated: Floats  # (gas, 4, level, node): see `depths_into`
+    depths: Floats  # (`Row`, level, node)
+    at_nodes: Floats  # (`Row`, sounding, node)
+    factors: Floats  # (3, sounding, term)
+    scores: Floats  # (sounding, term)
+    samples: Floats  # (`Row`, sounding, sample): the result
+
+    @classmethod
+    def empty(cls, model: Model, samples: int) -> Self:
+        panels, nodes, _ = model.regression.shape
+        return cls(
+            tabulated=aligned_zeros(len(model.depths), 4, SLABS, nodes),
+            depths=aligned_zeros(len(model.terms), SLABS, nodes),
+            at_nodes=aligned_zeros(len(model.terms), BATCH, nodes),
+            factors=aligned_zeros(3, BATCH, panels * PANEL),
+            scores=aligned_zeros(BATCH, panels * PANEL),
+            samples=aligned_zeros(len(model.terms), BATCH, samples),
+        )
+
+
+@inlined
+def add_to_batch(
+    work: Work,
+    place: Index,
+    kept: Floats,
+    model: Model,
+    factors: Floats,
+    state: Floats,
+    scores: Scores,
+    scatterers: Scatterers,
+    s: Index,
+) -> None:
+    """Run the physics at the nodes for sounding `s` of `scores` and `scatterers`, at a `place` of the batch.
+
+    Args:
+        kept: (5, node), which gets the sensitivities S_j for the adjoint, and then R / A for the guard.
+        factors: (3, 4), from its `Bin`.
+        state: (`Row`), float32.
+    """
+    for gas in range(len(model.depths)):
+        for kind in range(model.depth_kinds):
+            count = scores.counts[s, gas] // (2 if kind else 1)  # The derivatives need fewer.
+            multiply_into(work.tabulated[gas, kind], scores.values[s, gas], model.depths[gas, kind], count)
+    depths_into(work.depths, work.tabulated, state, model.water, model.first_level)
+    reflectance_into(work.at_nodes, place, kept, work.depths, state, scatterers, s, model.first_level)
+    for node in range(0, kept.shape[1], LANES):
+        store(kept[SLABS], node, load(work.at_nodes[Row.SHIFT.value, place], node))
+    for term in range(model.terms[Row.GROUND.value]):
+        for derivative in range(3):
+            work.factors[derivative, place, term] = factors[derivative, model.kinds[term]]
+
+
+@inlined
+def convolve_batch(work: Work, model: Model, matrix: Floats) -> None:
+    """Fill `work.samples`. `matrix` (panel, term, 32) is M of the batch's bin and footprint."""
+    for row, terms in enumerate(model.terms):
+        if terms:
+            panels = (terms + PANEL - 1) // PANEL
+            multiply_into(work.scores, work.at_nodes[row], model.regression[:panels], work.at_nodes.shape[2])
+            factors = work.factors[1 if row == Row.SHIFT.value else 2 if row == Row.WIDENING.value else 0]
+            for at in range(0, factors.size, LANES):
+                store(work.scores, at, load(work.scores, at) * load(factors, at))
+            multiply_into(work.samples[row], work.scores, matrix, terms)
+
+
+@subroutine
+def adjoint_into(
+    out: Floats, work: Work, model: Model, adjoint: Floats, factors: Floats, kept: Floats, rows: Ints
+) -> None:
+    """Work out the derivative of gain . spectrum in the first absorber's weights, for a batch.
+
+    The gains (sounding, sample), with the reflectivity in them, are in `work.samples[0]`.
+
+    Args:
+        out: (sounding, slab, at least the table's rows), in the order of `depths.pressure_last`.
+        adjoint: (panel, sample, 32), that of the batch's `Bin` and footprint.
+        factors: (sounding, 3, 4), likewise.
+        kept: (sounding of the block, 5, node), from `add_to_batch`.
+        rows: (sounding), its place in the block.
+    """
+    nodes = kept.shape[2]
+    terms = model.terms[Row.GASES.value]
+    multiply_into(work.scores, work.samples[0], adjoint[: (terms + PANEL - 1) // PANEL], adjoint.shape[1])
+    for place in range(len(rows)):
+        for term in range(terms):
+            work.scores[place, term] *= factors[place, 0, model.kinds[term]]
+    per_node = work.at_nodes[0]
+    multiply_into(per_node, work.scores, model.adjoint_regression, terms)
+    per_depth = work.depths[0]
+    for place, s in enumerate(rows):
+        for node in range(0, nodes, LANES):
+            sensitivity = splat(0.0)  # A slab is part of the depth above its own level, and above each lower one.
+            for slab in range(SLABS - 1, -1, -1):
+                if slab >= model.first_level:
+                    sensitivity = sensitivity + load(kept[s, slab], node)
+                store(per_depth[slab], node, sensitivity * load(per_node[place], node))
+        multiply_into(out[place], per_depth, model.first_table, nodes)
