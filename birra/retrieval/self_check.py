@@ -47,9 +47,9 @@ _TOLERANCES: list[tuple[Callable[[Results], Any], float]] = [
     (lambda r: r.soundings.column_ppm.value, 2e-4),
     (lambda r: r.fits.column_ppm.error, 1e-2),
     (lambda r: r.fits.nonlinear["h2o_scale"].value, 2e-3),
-    (lambda r: r.kernel and r.kernel.averaging_kernel, 1e-2),
+    (lambda r: r.kernel and r.kernel.averaging_kernel, 3e-3),
     (lambda r: r.soundings.linear["reflectivity"], 1e-3),
-    (lambda r: r.goodness.band_chi2, 2e-2),
+    (lambda r: r.goodness.band_chi2, 1e-2),
     (lambda r: r.goodness.residual_rms, 1e-2),
     (lambda r: r.goodness.r_score, 1e-3),
     (lambda r: r.soundings.snr, 1e-4),
@@ -175,7 +175,7 @@ def _made_up_frame(band: Band) -> Block:
     prior = {CO2.name: np.full_like(profiles.pressure_pa, 4e-4)}
     layers = make_layers(profiles, prior, soundings.latitude_deg, soundings.altitude_m)
     unknowns = BandUnknowns(band.absorbers, optional=[Shift()])
-    paths = Paths.direct(band, LayerSeries.of(layers), geometry)
+    paths = Paths.direct(band, LayerSeries(layers), geometry)
     bases = [SeparableModel(View(band, paths, geometry, s), unknowns)(np.array([1.02, 0.9, 0.003]))[0] for s in (0, 1)]
     radiance = band.illumination(geometry)[:, None] * (np.array(bases) @ [0.2, 0.01, 0.0, 1.0])
     radiance += 0.003 * radiance.max() * np.sin(np.arange(radiance.size) ** 2).reshape(radiance.shape)

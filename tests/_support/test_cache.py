@@ -14,7 +14,7 @@ from birra._support.files import atomic_write
 def test_damaged_tables_are_rebuilt(granule, tmp_path, monkeypatch):
     monkeypatch.setenv("BIRRA_CACHE_DIR", str(tmp_path))
     first = birra.retrieve(granule.l1b, preset="clear-sky", band="weak_co2")
-    entries = {path: path.read_bytes() for kind in ("tables", "components") for path in (tmp_path / kind).iterdir()}
+    entries = {path: path.read_bytes() for kind in ("tables", "nodes") for path in (tmp_path / kind).iterdir()}
     assert len(entries) == 3
     for index, (path, whole) in enumerate(entries.items()):
         path.write_bytes((b"", whole[:1000], whole[:5000] + bytes(100) + whole[5100:])[index])

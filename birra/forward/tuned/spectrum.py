@@ -64,7 +64,8 @@ class Tolerances(NamedTuple):
     """What the terms that are left out may add, as `NodeModel.terms_for` takes it."""
 
     ground: float
-    others: float  # The light path magnifies any difference in how its derivatives are approximated, so one serves all.
+    first_gas: float  # Its derivative's error, times any large residuals, goes straight into the result.
+    others: float
 
 
 class Model(NamedTuple):
@@ -87,6 +88,7 @@ class Model(NamedTuple):
         rows = [_row(unknown, absorbers) for unknown in unknowns.nonlinear]
         terms = np.zeros(Row.GASES + len(absorbers), np.int64)
         terms[rows] = nodes.terms_for(tolerances.others)
+        terms[Row.GASES] = nodes.terms_for(tolerances.first_gas)
         terms[Row.GROUND] = nodes.terms_for(tolerances.ground)
         terms[Row.SCATTERED] = terms[Row.REFLECTION]
         terms[Row.ZERO_OFFSET] = 0

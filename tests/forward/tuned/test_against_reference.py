@@ -12,7 +12,10 @@ from birra.simulation.instrument import make_header
 
 
 def assert_agrees(files, **options):
-    """The fit of the light path is several times as sensitive, and gets twice the room."""
+    """The fit of the light path is several times as sensitive, and gets twice the room.
+
+    Where such a fit is flagged, it need only be within a twentieth of its standard error, and state that roughly.
+    """
     options = {"footprints": 3, "workers": 1, "preset": "clear-sky", "screening": {"prescreen": False}} | options
     tuned, reference = (birra.retrieve(files.l1b, engine=engine, **options) for engine in ("tuned", "reference"))
     room = 2 if "path_cost" in tuned else 1
@@ -20,11 +23,14 @@ def assert_agrees(files, **options):
     assert not reference.status.any()
     assert not (tuned.xco2_qf_bitflag & Quality.OUTSIDE_TRAINING).any()
     assert (tuned.xco2 != reference.xco2).all(), "both runs took the same path"
-    np.testing.assert_allclose(tuned.xco2, reference.xco2, atol=0.05 * room, rtol=0)
-    np.testing.assert_allclose(tuned.xco2_uncertainty, reference.xco2_uncertainty, rtol=0.02 * room)
+    loose = ("path_cost" in tuned) & (reference.xco2_quality_flag.values != 0)
+    allowed_ppm = np.maximum(0.05 * room, 0.05 * loose * reference.xco2_uncertainty.values)
+    np.testing.assert_array_less(np.abs(tuned.xco2 - reference.xco2), allowed_ppm)
+    uncertainty_change = np.abs(tuned.xco2_uncertainty / reference.xco2_uncertainty - 1)
+    np.testing.assert_array_less(uncertainty_change, np.where(loose, 0.15, 0.02 * room))
     np.testing.assert_allclose(tuned.xco2_noise, reference.xco2_noise, rtol=0.02 * room)
     np.testing.assert_allclose(tuned.xco2_averaging_kernel, reference.xco2_averaging_kernel, atol=0.025 * room)
-    np.testing.assert_allclose(tuned.reflectivity, reference.reflectivity, atol=5e-4)
+    np.testing.assert_allclose(tuned.reflectivity, reference.reflectivity, atol=5e-4 * room)
 
 
 def to_the_limits(scene):

@@ -50,7 +50,7 @@ def problem_of(frame, absorbers=(CO2, H2O), optional=()):
     band = Band(channel, Spectroscopy([], None), absorbers)
     state = StateVector(CO2, [BandUnknowns(absorbers, optional=optional)])
     problem = set_up(block, ROWS, [band], state.free_part(), True, Scratch())[0]
-    problem.bands[0].reductions.beta[:, 0] = 0.2
+    problem.bands[0].reductions.beta[:, 0] = 0.085  # About the frame's albedo, as a first fit would leave it.
     return with_light_path(problem, state, rayleigh=True) if state.has_light_path else problem
 
 
