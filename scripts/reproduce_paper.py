@@ -78,7 +78,7 @@ class Experiments:
     def _spectra(self) -> list[tuple[BeerLambert, Floats, Floats]]:
         """Model, noiseless radiance and weights of the frame's 16 spectra, the two bands in turn."""
         where = FRAME.soundings.latitude_deg, FRAME.soundings.altitude_m
-        series = LayerSeries.of(make_layers(FRAME.profiles, {"co2": FRAME.co2_prior}, *where))
+        series = LayerSeries(make_layers(FRAME.profiles, {"co2": FRAME.co2_prior}, *where))
         with closing(Level1B(self.l1b, OCO_2_WINDOWS)) as granule:
             bands = {w.name: Band(granule.channel(w), self.spectroscopy, w.absorbers) for w in OCO_2_WINDOWS}
         spectra = []

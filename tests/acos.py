@@ -83,7 +83,7 @@ def put_spectra(files, skies):
     for band, albedo in zip(bands, np.transpose([sky.albedo for sky in skies]), strict=True):
         channel, geometry = band.channel, soundings.geometry[band.channel.name]
         scattering = Scattering.of(geometry, layers, channel.centre_cm1, albedo, np.zeros(len(albedo), bool))
-        paths = Paths.direct(band, LayerSeries.of(layers), geometry)
+        paths = Paths.direct(band, LayerSeries(layers), geometry)
         # A photon of wavenumber v has h c v, and a cm-1 is 1e4 / v^2 um.
         watts = 6.62607015e-34 * 2.99792458e10 * channel.wavelength_um[0] * 1e-4
         for row, sky in enumerate(skies):

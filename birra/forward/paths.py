@@ -40,10 +40,6 @@ class LayerSeries:
 
     layers: Layers
 
-    @classmethod
-    def of(cls, layers: Layers) -> Self:
-        return cls(layers)
-
     @cached_property
     def variables(self) -> Floats:
         """Those of the polynomials in pressure, temperature and water, on [-1, 1]: (3, sounding, layer), in float32."""

@@ -133,7 +133,7 @@ def _made_up_skies(band: Band) -> list[Floats]:
     # The meteorology's water is not the true one, and the table's error must show what that costs.
     true = replace(stated, specific_humidity=stated.specific_humidity * np.exp(uniform(-0.5, 0.5))[:, None])
     layers = make_layers(true, fractions, 45 + 0 * altitude_m, altitude_m)
-    paths = Paths(band, LayerSeries.of(layers), layers.air_mass(*zeniths_deg))
+    paths = Paths(band, LayerSeries(layers), layers.air_mass(*zeniths_deg))
     depth = sum(paths.weights(gas) @ table for gas, table in enumerate(band.tables))
     return [np.array(Sky.of(band, stated, fractions, *zeniths_deg)), np.exp(-COLUMN_UNIT * depth).astype(np.float32)]
 

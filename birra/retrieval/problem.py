@@ -121,7 +121,6 @@ class Solver(Protocol):
         """The change (row, layer) of a fitted parameter per unit of the first absorber's mole fraction in each layer.
 
         `alpha` holds the band's parameters, and `mixture` that parameter's covariances with them, for each row.
-        Only the sum over each fit's rows has a meaning.
         """
 
     def node_error(self, rows: Ints) -> Floats:

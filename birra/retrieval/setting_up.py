@@ -31,12 +31,12 @@ def set_up(
     soundings, problems, no_scattering = chosen.soundings, [], Scattering.none(len(rows))
     where = chosen.mole_fractions, soundings.latitude_deg, soundings.altitude_m
     layers = make_layers(chosen.profiles, *where)
-    own_series = LayerSeries.of(layers)
+    own_series = LayerSeries(layers)
     for band, unknowns, columns in zip(bands, state.bands, state.columns, strict=True):
         name = band.channel.name
         geometry = soundings.geometry[name]
         if geometry.height_m.any():
-            series = LayerSeries.of(make_layers(raised(chosen.profiles, geometry.height_m), *where))
+            series = LayerSeries(make_layers(raised(chosen.profiles, geometry.height_m), *where))
         else:
             series = own_series
         spectra = Spectra.of(band, geometry, block, rows, weighted, scratch)

@@ -57,7 +57,7 @@ class Spectrometer:
         They are worked out at every grid point, so that they share no error with the retrieval's node model.
         """
         geometry = scene.soundings.geometry[self._name]
-        series = LayerSeries.of(layers)
+        series = LayerSeries(layers)
         air_mass = layers.air_mass(geometry.solar_zenith_deg, geometry.view_zenith_deg)
         scales = np.column_stack([np.ones(len(scene.scales)), scene.scales[:, 1:]])
         step = self._band.grid.step

@@ -73,7 +73,7 @@ def test_the_reference_model_is_the_equation(granule, over_water):
     layers, geometry = make_layers(*air, soundings.latitude_deg, soundings.altitude_m), soundings.geometry[window.name]
     band = Band(channel, Spectroscopy([], None), window.absorbers)
     fixed = Scattering.of(geometry, layers, channel.centre_cm1, np.full(8, albedo), (np.arange(8) == row) & over_water)
-    view = View(band, Paths.direct(band, LayerSeries.of(layers), geometry), geometry, row, fixed)
+    view = View(band, Paths.direct(band, LayerSeries(layers), geometry), geometry, row, fixed)
     p, d = [0.01, 0.02, 0.05], [0.03, -0.01, 0.06]
     basis = SeparableModel(view, BandUnknowns(window.absorbers, 0, SCATTERERS)).spectrum([1, 1, *p, *d]).basis
 

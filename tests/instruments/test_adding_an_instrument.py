@@ -50,7 +50,7 @@ def fork(lines, real, tmp_path_factory):
         bands = [Band(granule.channel(window), spectroscopy, window.absorbers) for window in toy.TOY.windows]
     profiles = standard_atmosphere(soundings.altitude_m)
     priors = {gas: np.full(profiles.pressure_pa.shape, fraction) for gas, fraction in PRIORS.items()}
-    series = LayerSeries.of(make_layers(profiles, priors, soundings.latitude_deg, soundings.altitude_m))
+    series = LayerSeries(make_layers(profiles, priors, soundings.latitude_deg, soundings.altitude_m))
     with h5py.File(path, "r+") as file:
         for band in bands:
             geometry = soundings.geometry[band.channel.name]

@@ -25,7 +25,7 @@ _DEPTH_SLOPE_IMPORTANCE = 0.03
 
 
 class Skies:
-    """Polar to tropical air, from the sea to 5 km, with the Sun down to 85 degrees, under random haze.
+    """Polar to tropical air, from below sea level to 5.4 km, with the Sun down to 85 degrees, under random haze.
 
     Attributes:
         weights: For each absorber, (sky, slab, table row), as `Paths.slab_weights` has them.
@@ -96,4 +96,4 @@ def _random_paths(band: Band, rng: np.random.Generator, odd: Bools) -> Paths:
     fractions = {gas.name: gas.self_fraction * (1 + 0.01 * structure()) for gas in band.absorbers if gas.self_fraction}
     layers = make_layers(profiles, fractions, rng.uniform(-80, 80, SKIES), altitude_m)
     air_mass = layers.air_mass(85 * rng.random(SKIES) ** 0.7, 70 * rng.random(SKIES) ** 2)
-    return Paths(band, LayerSeries.of(layers), air_mass)
+    return Paths(band, LayerSeries(layers), air_mass)

@@ -4,8 +4,7 @@ The symbols are those of `varpro._statistics`. With P the projector off the basi
 
     J^T J = S = (P A)^T P A        and        -J^T r = A^T r.
 
-Sums run in float32 over residuals and projected slopes, never over the
-data's own square, and everything small is float64.
+Sums run in float32 over residuals and projected slopes, never over the data's own square. All that is small is float64.
 """
 
 from typing import NamedTuple, Self

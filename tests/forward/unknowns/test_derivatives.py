@@ -44,7 +44,7 @@ def model(request, granule):
         opened.attach({"met": [granule.met], "co2_prior": [granule.co2_prior]})
         soundings, channel = opened.soundings(frame), opened.channel(window)
         air = opened.profiles(frame), {CO2.name: opened.mole_fraction(CO2, frame, None)}
-    series = LayerSeries.of(make_layers(*air, soundings.latitude_deg, soundings.altitude_m))
+    series = LayerSeries(make_layers(*air, soundings.latitude_deg, soundings.altitude_m))
     band, geometry = Band(channel, Spectroscopy([], None), window.absorbers), soundings.geometry[window.name]
     scattering = Scattering.of(geometry, series.layers, channel.centre_cm1, np.full(8, 0.3), np.zeros(8, bool))
     return SeparableModel(View(band, Paths.direct(band, series, geometry), geometry, 3, scattering), UNKNOWNS)
