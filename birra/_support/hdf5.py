@@ -272,10 +272,21 @@ class Array:
         try:
             data = np.frombuffer(deflate.zlib_decompress(packed, math.prod(shape) * size), np.uint8)
             if _SHUFFLE in self._filters and size > 1:
-                data = np.stack(list(data.reshape(size, -1)), axis=1)
+                data = _unshuffled(data.reshape(size, -1))
             return data.view(self.dtype).reshape(shape)
         except (deflate.DeflateError, ValueError):
             raise self._file.damaged(self.name) from None
+
+
+def _unshuffled(planes: AnyArray) -> AnyArray:
+    """Undo HDF5's shuffle, which stores (byte of a value, value). Shifting is quicker than copying byte by byte."""
+    if len(planes) != 4:
+        return np.stack(list(planes), axis=1)
+    words = planes[3].astype("<u4")
+    for plane in planes[2::-1]:
+        words <<= 8
+        words |= plane
+    return words
 
 
 def _pieces(edge: slice, chunk: int) -> list[tuple[int, slice, slice]]:

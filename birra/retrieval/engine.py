@@ -20,7 +20,7 @@ from birra.retrieval.tuned_solver import Linearizations, TunedSolver
 _FIRST_FIT = Tolerances(ground=20.0, first_gas=80.0, others=80.0)
 _BEER_LAMBERT = Tolerances(ground=SPECTRUM_TOLERANCE, first_gas=8.0, others=30.0)
 # The light path magnifies any difference in how its derivatives are approximated, so they all get the same terms.
-_LIGHT_PATH = Tolerances(ground=SPECTRUM_TOLERANCE, first_gas=8.0, others=8.0)
+_LIGHT_PATH = Tolerances(ground=SPECTRUM_TOLERANCE, first_gas=6.0, others=6.0)
 # A final Beer-Lambert fit has smaller errors than the others, and goes only this share of each linear radius.
 _BEER_LAMBERT_RADIUS = 0.25
 

@@ -22,6 +22,7 @@ _SCATTERED = 0.02
 # How much the errors of the derivatives count, beside those of the reflectance.
 _SCATTERING_SLOPE_IMPORTANCE = 0.1
 _DEPTH_SLOPE_IMPORTANCE = 0.03
+_UNIX_TIME_S = 1.6e9  # of the gases' priors: 2020
 
 
 class Skies:
@@ -93,7 +94,13 @@ def _random_paths(band: Band, rng: np.random.Generator, odd: Bools) -> Paths:
     temperature_k = np.clip(air.temperature_k + warmth * (30 * sigma**0.7 - 10) + 4 * structure(), 150, 340)
     humidity = np.minimum(air.specific_humidity * np.exp(warmth + 0.3 * structure()), 0.04)
     profiles = Profiles(ground.pressure_pa, temperature_k, humidity, ground.surface_pressure_pa)
-    fractions = {gas.name: gas.self_fraction * (1 + 0.01 * structure()) for gas in band.absorbers if gas.self_fraction}
-    layers = make_layers(profiles, fractions, rng.uniform(-80, 80, SKIES), altitude_m)
+    latitude_deg = rng.uniform(-80, 80, SKIES)
+    place = np.full(SKIES, _UNIX_TIME_S), latitude_deg, ground.pressure_pa
+    fractions = {
+        gas.name: (gas.prior(*place) if gas.prior else gas.self_fraction) * (1 + 0.01 * structure())
+        for gas in band.absorbers
+        if gas.self_fraction
+    }
+    layers = make_layers(profiles, fractions, latitude_deg, altitude_m)
     air_mass = layers.air_mass(85 * rng.random(SKIES) ** 0.7, 70 * rng.random(SKIES) ** 2)
     return Paths(band, LayerSeries(layers), air_mass)

@@ -30,7 +30,7 @@ from birra.forward.tuned.skies import SKIES, Skies
 # The RMS error of a spectrum that the nodes may leave, over its RMS derivative in the first absorber's scale.
 TOLERANCE = 7e-5
 _MOST_NODES = 512
-_CANDIDATES = 2048
+_CANDIDATES = 4096  # grid points, at random. With half as many, some of methane's narrow lines would have none.
 # As if the reflectance at each node had this error. It keeps the map from magnifying float32's rounding.
 _RIDGE = 3e-6
 _GUARD_NODES = 16
@@ -69,7 +69,7 @@ def _train(band: Band, sigma: float, margin: int) -> Training:
     """In grid points, `sigma` is that of the Gaussian, and no sample lies within `margin` of the grid's ends."""
     skies = Skies(band)
     points = np.arange(band.grid.count)
-    parts = np.split(points, points[_POINTS_AT_ONCE::_POINTS_AT_ONCE])  # All of X would take too much memory.
+    parts = _in_parts(points)
     sun = (band.sun / band.mean_sun).astype(np.float32)
     gaussians = _Gaussians(np.arange(margin, len(points) - margin, max(1.2 * sigma, 1)), sigma)
     with progress(f"Training {band.channel.name}", 3 * len(parts)) as advance:
@@ -80,7 +80,7 @@ def _train(band: Band, sigma: float, margin: int) -> Training:
         allowed = TOLERANCE * _sensitivity(band, skies, gaussians)
 
         candidates = np.sort(np.random.default_rng(0).permutation(points[margin : len(points) - margin])[:_CANDIDATES])
-        predictors = skies.spectra(candidates).astype(float)
+        predictors = np.hstack([skies.spectra(part) for part in _in_parts(candidates)], dtype=float)
         chosen = forward_selection(predictors, targets, allowed)
         q, r = np.linalg.qr(np.vstack([predictors[:, chosen], _RIDGE * np.eye(len(chosen))]))
         q = q[: len(targets)]
@@ -107,6 +107,11 @@ def _train(band: Band, sigma: float, margin: int) -> Training:
     return Training(nodes, *(array.astype(np.float32) for array in arrays))
 
 
+def _in_parts(points: Ints) -> list[Ints]:
+    """All of X at once would take too much memory."""
+    return np.split(points, range(_POINTS_AT_ONCE, len(points), _POINTS_AT_ONCE))
+
+
 class _Gaussians(NamedTuple):
     """Line shapes of unit area. Both fields are in grid points."""
 
@@ -123,8 +128,7 @@ class _Gaussians(NamedTuple):
     def smoothed(self, light: Floats) -> Floats:
         """Return what they gather (row, centre) from `light` (row, point) on the whole grid."""
         out = np.zeros((len(light), len(self.centres)))
-        for first in range(0, light.shape[1], _POINTS_AT_ONCE):
-            part = np.arange(first, min(first + _POINTS_AT_ONCE, light.shape[1]))
+        for part in _in_parts(np.arange(light.shape[1])):
             self.add_smoothed(out, light[:, part], part)
         return out
 
@@ -146,7 +150,10 @@ def forward_selection(predictors: Floats, targets: Floats, allowed: float) -> In
     Returns:
         The columns in the order of their choice: a multiple of 32, and at most `_MOST_NODES`.
     """
-    gram = predictors.T @ predictors + _RIDGE**2 * np.eye(predictors.shape[1])
+    from scipy.linalg.blas import dger  # Here, as only a first run should wait for scipy.
+
+    gram = predictors.T @ predictors
+    gram[np.diag_indices_from(gram)] += _RIDGE**2
     # These three are of what the chosen columns leave unexplained.
     variances = gram.diagonal().copy()
     covariances = predictors.T @ targets
@@ -159,7 +166,8 @@ def forward_selection(predictors: Floats, targets: Floats, allowed: float) -> In
         gains = np.einsum("ct,ct->c", covariances, covariances) / variances
         best = int(np.argmax(gains))
         factor[count] = (gram[best] - factor[:count, best] @ factor[:count]) / np.sqrt(variances[best])
-        covariances -= np.outer(factor[count], covariances[best] / np.sqrt(variances[best]))
+        explained = covariances[best] / np.sqrt(variances[best])
+        dger(-1.0, explained, factor[count], a=covariances.T, overwrite_a=True)  # Less their outer product, in place.
         variances -= factor[count] ** 2
         variances[best] = np.inf
         residual -= gains[best]

@@ -133,3 +133,9 @@ def test_a_job_finds_the_companions_resumes_and_keeps_the_gases_apart(cli, gosat
         assert ("1 done" in first.out, "1 skipped" in second.out) == (True, True), first.err
     for gas in ("co2", "ch4"):
         assert read(f"out/{files.l1b.stem}_x{gas}.nc", "sounding_status").tolist() == [0, 4, 0, 0, 0]
+
+
+def test_measured_methane_lies_well_inside_the_training(gosat, monkeypatch):
+    """Its profile falls steeply in the stratosphere, and its lines are narrow."""
+    monkeypatch.setattr("birra.retrieval.retriever._LARGEST_NODE_ERROR", 2.0)
+    assert birra.retrieve(gosat.l1b, **gosat.ch4).xch4_qf_bitflag.values.tolist() == [0] * 5
