@@ -18,7 +18,7 @@ def test_the_narrowing_is_the_bands_mean_less_what_a_wrong_line_list_may_give():
 
 @pytest.mark.parametrize(
     ("footprint_chi2", "screened_share", "limit"),
-    [(1.0, 0.0, 0.01), (np.nan, 0.0, 0.01), (1.0, 0.5, 0.01), (10.0, 0.125, 0.005), (10.0, 0.25, 0.0035)],
+    [(1.0, 0.0, 0.01), (np.nan, 0.0, 0.01), (1.0, 0.5, 0.01), (10.0, 0.125, 0.0046), (10.0, 0.25, 0.0035)],
 )
 def test_other_signs_of_cloud_lower_the_limit(footprint_chi2, screened_share, limit):
     narrowing = np.array([0.99, 1.01, np.nan]) * limit
