@@ -9,7 +9,7 @@ A tile of 4 rows by one panel of the result stays in registers while it is summe
 
 import numpy as np
 
-from birra._support.arrays import Floats, aligned_copy, aligned_zeros, round_up
+from birra._support.arrays import Floats, Ints, aligned_copy, aligned_zeros, round_up
 from birra._support.jit import Index, inlined, kernel, subroutine
 from birra._support.simd import LANES, Vector, broadcast, fma, load, splat, store, total, transpose
 
@@ -72,6 +72,19 @@ def multiply_into(out: Floats, left: Floats, right: Floats, inner: Index) -> Non
     """
     for panel in range(len(right)):
         low, high = tile_product(left, right[panel], inner)
+        store_four(out, panel * PANEL, out.shape[1], low)
+        store_four(out, panel * PANEL + LANES, out.shape[1], high)
+
+
+@subroutine
+def multiply_sparse_into(out: Floats, left: Floats, right: Floats, columns: Ints) -> None:
+    """As `multiply_into`, where only these columns of `left` are not zero."""
+    for panel in range(len(right)):
+        low = four_zeros()
+        high = four_zeros()
+        for k in columns:
+            low = plus_outer_product(low, left, k, left.shape[1], load(right[panel], k * PANEL))
+            high = plus_outer_product(high, left, k, left.shape[1], load(right[panel], k * PANEL + LANES))
         store_four(out, panel * PANEL, out.shape[1], low)
         store_four(out, panel * PANEL + LANES, out.shape[1], high)
 

@@ -52,8 +52,10 @@ class Linearized:
         self._solve(fits, members, shared)
         cost[rows] = self.normal.moved(shared[rows] + problem.departures[rows]).cost
         chi2 = fits.sum(cost / problem.noise_variance(inflated=False), members) / problem.freedom(fits, members)
+        before = problem.inflation.copy()
         problem.inflation[rows] = inflation(chi2, count)[fits.index[rows]]
-        self._solve(fits, members, shared)
+        if (changed := problem.inflation != before).any():
+            self.part(changed)._solve(fits, members, shared)
 
     def _solve(self, all_fits: Groups, members: Bools, shared: Floats) -> None:
         problem, rows = self.problem, self.rows

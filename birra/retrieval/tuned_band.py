@@ -12,7 +12,7 @@ from birra._support.simd import LANES, Vector, fma, load, splat, store
 from birra._support.timing import stage
 from birra.forward.light_path import SLABS
 from birra.forward.tuned.depths import MOST_SCORES, Polynomials, Scores, per_column_into, scores_into
-from birra.forward.tuned.nodes import Bin, NodeModel
+from birra.forward.tuned.nodes import BATCH, Bin, NodeModel
 from birra.forward.tuned.reflectance import Row, Scatterers
 from birra.forward.tuned.spectrum import Model, Work, add_to_batch, adjoint_into, convolve_batch
 from birra.retrieval.problem import BandProblem
@@ -120,9 +120,10 @@ class TunedBand:
         band = self._band
         states = self._model.states(alpha)
         table_rows = len(self._model.first_table) * PANEL
+        slabs = SLABS - self._model.first_level
         per_column = np.empty_like(band.paths.layers.dry_column[rows])
         for own in self._nodes.by_bin(band.geometry, rows, states[:, Row.SHIFT], states[:, Row.WIDENING]):
-            per_weight = np.zeros((len(own.rows), SLABS, table_rows + LANES), np.float32)
+            per_weight = np.zeros((slabs, len(own.rows) + BATCH, table_rows + LANES), np.float32)
             own_mixture = mixture[own.places].astype(np.float32)
             _respond(per_weight, own, own_mixture, band.reductions.projected, self._model, self._block, self._work)
             per_column[own.places] = self._paths.per_column(own.rows, states[own.places, Row.TEMPERATURE], per_weight)
@@ -210,7 +211,7 @@ def _respond(
     """Take the gains of the soundings of one Doppler bin back to the first absorber's weights.
 
     Args:
-        out: (sounding of the bin, slab, at least the table's rows).
+        out: (slab, sounding of the bin and 4 more, at least the table's rows): see `adjoint_into`.
         mixture: (sounding of the bin, parameter), float32: see `Solver.response`.
         projected: That of `Reductions`.
     """
@@ -229,4 +230,4 @@ def _respond(
             for i in range(0, len(gain), LANES):
                 reflectivity = _reflectivity(block.powers[footprint], block.beta[s], i)
                 store(gain, i, load(gain, i) * load(block.weight[s], i) * reflectivity)
-        adjoint_into(out[first:], work, model, own.adjoints[footprint], own.factors[first:], block.kept, rows)
+        adjoint_into(out, first, work, model, own.adjoints[footprint], own.factors[first:], block.kept, rows)

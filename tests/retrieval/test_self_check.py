@@ -44,7 +44,7 @@ def miscompile(clean, monkeypatch):
         (convolution, "_samples_into", lambda arguments: arguments[0][:, ::2], 1.01),
         (tuned_band, "scores_into", lambda arguments: arguments[0].values[arguments[1][0]], 1.01),
         (tuned_band, "per_column_into", lambda arguments: arguments[0][:, :20], 1.05),
-        (tuned_band, "_respond", lambda arguments: arguments[0][:, :1], 1.05),
+        (tuned_band, "_respond", lambda arguments: arguments[0][-1], 1.05),
         (tuned_band, "_linearize", lambda arguments: arguments[0].information, 1.05),
     ],
     ids=lambda fault: fault[1],

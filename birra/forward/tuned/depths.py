@@ -157,13 +157,14 @@ def per_column_into(
     Args:
         out: (row, layer), zeros to which they are added.
         rows, offset_k, variables: As for `scores_into`.
-        per_weight: (row, slab, table row and 16 zeros), float32, with the table rows in the order of W.
+        per_weight: (slab, at least row, table row and 16 zeros), float32, with the table rows in the order of W. The
+            slabs go from the ground up, and any that it lacks are like its last.
     """
     water_terms = (per_weight.shape[2] - LANES) // (_T_TERMS * _P_TERMS)
     for index, s in enumerate(rows):
         _polynomials_into(work, variables, s, offset_k[index])
         for piece in range(len(_LAYERS)):
-            own = per_weight[index, _SLABS[piece]]
+            own = per_weight[min(SLABS - 1 - _SLABS[piece], len(per_weight) - 1), index]
             by_pressure = splat(0.0)
             for b in range(water_terms):
                 by_water = splat(0.0)

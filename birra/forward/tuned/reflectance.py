@@ -27,7 +27,7 @@ class Row(IntEnum):
     """The rows of `reflectance_into`'s result. From `SHIFT` on, each is an unknown, and its place in a state too."""
 
     GROUND = 0
-    SCATTERED = 1
+    SCATTERED = 1  # has nothing, as it follows from the rows of `REFLECTION`
     # These two have R / A, as the line shapes make their derivatives.
     SHIFT = 2
     WIDENING = 3
@@ -108,7 +108,7 @@ def reflectance_into(
     s: Index,
     first_level: Index,
 ) -> None:
-    """Work out the two parts of R, and its derivatives.
+    """Work out the part of R that r multiplies, and the derivatives of R.
 
     Args:
         out: (`Row`, sounding, node), of which the sounding at `place` is filled.
@@ -150,7 +150,6 @@ def reflectance_into(
             store(out[Row.LENGTHENING + level, place], node, longer)
         store(sensitivity[_GROUND_LEVEL], node, per_whole)
         store(out[Row.GROUND.value, place], node, ground)
-        store(out[Row.SCATTERED.value, place], node, scattered)
         store(out[Row.SHIFT.value, place], node, fma(scattered, per_albedo, ground))
         store(out[Row.WIDENING.value, place], node, fma(scattered, per_albedo, ground))
         for row in range(Row.LOW_WATER.value, len(out)):

@@ -14,8 +14,8 @@ import numpy as np
 
 from birra._support.arrays import Floats, Ints, aligned_zeros
 from birra._support.jit import Index, inlined, subroutine
-from birra._support.matmul import PANEL, multiply_into
-from birra._support.simd import LANES, load, splat, store
+from birra._support.matmul import PANEL, multiply_into, multiply_sparse_into
+from birra._support.simd import LANES, broadcast, fma, load, splat, store
 from birra.forward.light_path import SLABS
 from birra.forward.state import BandUnknowns
 from birra.forward.tuned.depths import Scores
@@ -78,6 +78,8 @@ class Model(NamedTuple):
     kinds: Ints
     unknown_rows: Ints  # (parameter): its `Row`
     terms: Ints  # (`Row`): how many it takes; 0 if it is not convolved
+    shift_terms: Ints  # those that the derivative in the shift has
+    widening_terms: Ints  # likewise
     depth_kinds: int  # 4 if the derivatives of the optical depth are needed, else 1
     first_level: int  # 0 with the light path, else 3
     water: int  # its place among the absorbers, or -1
@@ -90,7 +92,6 @@ class Model(NamedTuple):
         terms[rows] = nodes.terms_for(tolerances.others)
         terms[Row.GASES] = nodes.terms_for(tolerances.first_gas)
         terms[Row.GROUND] = nodes.terms_for(tolerances.ground)
-        terms[Row.SCATTERED] = terms[Row.REFLECTION]
         terms[Row.ZERO_OFFSET] = 0
         return cls(
             depths=nodes.depths,
@@ -100,6 +101,8 @@ class Model(NamedTuple):
             kinds=nodes.kinds,
             unknown_rows=np.array(rows),
             terms=terms,
+            shift_terms=np.flatnonzero(np.isin(nodes.kinds[: terms[Row.SHIFT]], (1, 2))),
+            widening_terms=np.flatnonzero(nodes.kinds[: terms[Row.WIDENING]] == 2),
             depth_kinds=4 if {Row.TEMPERATURE, Row.BROADENING} & set(rows) else 1,
             first_level=0 if unknowns.has_light_path else SLABS - 1,
             water=absorbers.index(H2O) if H2O in absorbers else -1,
@@ -127,6 +130,7 @@ class Work(NamedTuple):
     at_nodes: Floats  # (`Row`, sounding, node)
     factors: Floats  # (3, sounding, term)
     scores: Floats  # (sounding, term)
+    scattered: Floats  # (sounding, level): the scattered light is the sum of these times dR/dp_j
     samples: Floats  # (`Row`, sounding, sample): the result
 
     @classmethod
@@ -138,6 +142,7 @@ class Work(NamedTuple):
             at_nodes=aligned_zeros(len(model.terms), BATCH, nodes),
             factors=aligned_zeros(3, BATCH, panels * PANEL),
             scores=aligned_zeros(BATCH, panels * PANEL),
+            scattered=aligned_zeros(BATCH, SLABS - 1),
             samples=aligned_zeros(len(model.terms), BATCH, samples),
         )
 
@@ -169,6 +174,10 @@ def add_to_batch(
     reflectance_into(work.at_nodes, place, kept, work.depths, state, scatterers, s, model.first_level)
     for node in range(0, kept.shape[1], LANES):
         store(kept[SLABS], node, load(work.at_nodes[Row.SHIFT.value, place], node))
+    for level in range(model.first_level, SLABS - 1):
+        work.scattered[place, level] = (
+            state[Row.REFLECTION + level] + scatterers.rayleigh[s, level] / scatterers.aerosol[s]
+        )
     for term in range(model.terms[Row.GROUND.value]):
         for derivative in range(3):
             work.factors[derivative, place, term] = factors[derivative, model.kinds[term]]
@@ -184,19 +193,33 @@ def convolve_batch(work: Work, model: Model, matrix: Floats) -> None:
             factors = work.factors[1 if row == Row.SHIFT.value else 2 if row == Row.WIDENING.value else 0]
             for at in range(0, factors.size, LANES):
                 store(work.scores, at, load(work.scores, at) * load(factors, at))
-            multiply_into(work.samples[row], work.scores, matrix, terms)
+            if row == Row.SHIFT.value:
+                multiply_sparse_into(work.samples[row], work.scores, matrix, model.shift_terms)
+            elif row == Row.WIDENING.value:
+                multiply_sparse_into(work.samples[row], work.scores, matrix, model.widening_terms)
+            else:
+                multiply_into(work.samples[row], work.scores, matrix, terms)
+    for place in range(BATCH if model.first_level == 0 else 0):
+        for i in range(0, work.samples.shape[2], LANES):
+            scattered = splat(0.0)
+            for level in range(SLABS - 1):
+                per_reflection = load(work.samples[Row.REFLECTION + level, place], i)
+                scattered = fma(broadcast(work.scattered[place], level), per_reflection, scattered)
+            store(work.samples[Row.SCATTERED.value, place], i, scattered)
 
 
 @subroutine
 def adjoint_into(
-    out: Floats, work: Work, model: Model, adjoint: Floats, factors: Floats, kept: Floats, rows: Ints
+    out: Floats, first: Index, work: Work, model: Model, adjoint: Floats, factors: Floats, kept: Floats, rows: Ints
 ) -> None:
     """Work out the derivative of gain . spectrum in the first absorber's weights, for a batch.
 
     The gains (sounding, sample), with the reflectivity in them, are in `work.samples[0]`.
 
     Args:
-        out: (sounding, slab, at least the table's rows), in the order of `depths.pressure_last`.
+        out: (slab, sounding, at least the table's rows), in the order of `depths.pressure_last`. It has the slabs from
+            the ground up to the model's `first_level`; any above are like the last. Four soundings are written.
+        first: The batch's first sounding in `out`.
         adjoint: (panel, sample, 32), that of the batch's `Bin` and footprint.
         factors: (sounding, 3, 4), likewise.
         kept: (sounding of the block, 5, node), from `add_to_batch`.
@@ -210,12 +233,12 @@ def adjoint_into(
             work.scores[place, term] *= factors[place, 0, model.kinds[term]]
     per_node = work.at_nodes[0]
     multiply_into(per_node, work.scores, model.adjoint_regression, terms)
-    per_depth = work.depths[0]
-    for place, s in enumerate(rows):
-        for node in range(0, nodes, LANES):
-            sensitivity = splat(0.0)  # A slab is part of the depth above its own level, and above each lower one.
-            for slab in range(SLABS - 1, -1, -1):
-                if slab >= model.first_level:
-                    sensitivity = sensitivity + load(kept[s, slab], node)
-                store(per_depth[slab], node, sensitivity * load(per_node[place], node))
-        multiply_into(out[place], per_depth, model.first_table, nodes)
+    per_depth = work.at_nodes[1]
+    for height in range(len(out)):
+        for place, s in enumerate(rows):
+            for node in range(0, nodes, LANES):
+                # A slab is part of the depth above its own level, and above each lower one.
+                lower = load(per_depth[place], node) if height else splat(0.0)
+                sensitivity = load(kept[s, SLABS - 1 - height], node)
+                store(per_depth[place], node, fma(sensitivity, load(per_node[place], node), lower))
+        multiply_into(out[height, first:], per_depth, model.first_table, nodes)

@@ -20,6 +20,7 @@ from birra._support.simd import LANES, broadcast, load, store
 PADDING = 32
 # Sums in float32 cannot show that parameters are independent if they inflate one another's variance by more.
 _MOST_INFLATION = 1e6
+_SIDE_BY_SIDE = 32
 
 
 class Reductions(NamedTuple):
@@ -79,20 +80,51 @@ def _invert(matrix: Floats) -> bool:
 
 def inverses(matrices: Floats) -> Floats:
     """Of many small normal matrices (fit, p, p), without LAPACK's overhead on each; NaN for a singular one."""
-    result = matrices.copy()
-    _invert_each(result, matrices)
+    p = matrices.shape[1]
+    result = np.empty(matrices.shape)
+    _invert_each(result, np.ascontiguousarray(matrices), np.ones((p, p, _SIDE_BY_SIDE)), np.empty(_SIDE_BY_SIDE))
     return result
 
 
 @kernel
-def _invert_each(result: Floats, matrices: Floats) -> None:
+def _invert_each(result: Floats, matrices: Floats, work: Floats, factors: Floats) -> None:
+    """As `_invert`, with several matrices side by side in `work` (p, p, lane). `factors` (lane) is more room."""
     count, p, _ = result.shape
-    for fit in range(count):
-        sound = _invert(result[fit])
-        for k in range(p):
-            sound = sound and result[fit, k, k] * matrices[fit, k, k] < _MOST_INFLATION
-        if not sound:
-            result[fit] = np.nan
+    for first in range(0, count, _SIDE_BY_SIDE):
+        lanes = min(_SIDE_BY_SIDE, count - first)
+        for i in range(p):
+            for j in range(p):
+                for lane in range(lanes):
+                    work[i, j, lane] = matrices[first + lane, i, j]
+        _invert_side_by_side(work, factors)
+        for lane in range(lanes):
+            sound = True
+            for k in range(p):
+                sound &= work[k, k, lane] * matrices[first + lane, k, k] < _MOST_INFLATION
+            for i in range(p):
+                for j in range(p):
+                    result[first + lane, i, j] = work[i, j, lane] if sound else np.nan
+
+
+@inlined
+def _invert_side_by_side(work: Floats, factors: Floats) -> None:
+    """A matrix that is not positive definite becomes NaN."""
+    p, _, lanes = work.shape
+    for k in range(p):
+        for lane in range(lanes):
+            factors[lane] = 1 / work[k, k, lane] if work[k, k, lane] > 0 else np.nan
+            work[k, k, lane] = 1.0
+        for j in range(p):
+            for lane in range(lanes):
+                work[k, j, lane] *= factors[lane]
+        for i in range(p):
+            if i != k:
+                for lane in range(lanes):
+                    factors[lane] = work[i, k, lane]
+                    work[i, k, lane] = 0.0
+                for j in range(p):
+                    for lane in range(lanes):
+                        work[i, j, lane] -= factors[lane] * work[k, j, lane]
 
 
 @inlined
