@@ -282,7 +282,7 @@ def _unshuffled(planes: AnyArray) -> AnyArray:
     """Undo HDF5's shuffle, which stores (byte of a value, value). Shifting is quicker than copying byte by byte."""
     if len(planes) != 4:
         return np.stack(list(planes), axis=1)
-    words = planes[3].astype("<u4")
+    words: AnyArray = planes[3].astype("<u4")
     for plane in planes[2::-1]:
         words <<= 8
         words |= plane

@@ -78,6 +78,11 @@ def processor() -> str:
     return _target()[1]
 
 
+def has_avx512() -> bool:
+    """Whether the code is compiled for 32 registers of 16 floats. AVX2 has a quarter of that room."""
+    return "+avx512f" in _target()[2]
+
+
 def machine_key(module: str) -> str:
     """A digest of all that the machine code of a module's kernels, and of those that it imports, depends on."""
     return cache.content_key(code_key(module), _target())

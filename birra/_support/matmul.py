@@ -4,17 +4,20 @@ BLAS will not do here. A call costs more than these products, and it rounds a ro
 so that a sounding's result would depend on which others share its block.
 
 The right-hand matrix is stored in *panels* of 32 columns, (panel, row, 32), which the processor reads front to back.
-A tile of 4 rows by one panel of the result stays in registers while it is summed.
+A tile of 4 rows by one panel of the result stays in registers while it is summed, or half a tile where they are few.
 """
+
+from collections.abc import Iterable
 
 import numpy as np
 
-from birra._support.arrays import Floats, Ints, aligned_copy, aligned_zeros, round_up
-from birra._support.jit import Index, inlined, kernel, subroutine
+from birra._support.arrays import Floats, aligned_copy, aligned_zeros, round_up
+from birra._support.jit import Index, has_avx512, inlined, kernel, subroutine
 from birra._support.simd import LANES, Vector, broadcast, fma, load, splat, store, total, transpose
 
 TILE_ROWS = 4
 PANEL = 2 * LANES
+_WHOLE_TILES = has_avx512()
 
 FourVectors = tuple[Vector, Vector, Vector, Vector]
 
@@ -51,64 +54,34 @@ def store_four(out: Floats, at: Index, stride: Index, vectors: FourVectors) -> N
 
 
 @inlined
-def tile_product(left: Floats, right: Floats, inner: Index) -> tuple[FourVectors, FourVectors]:
-    """Return left[:4, :inner] @ right[:inner] for one panel `right` (row, 32), as its first and last 16 columns."""
+def tile_product(left: Floats, right: Floats, terms: Iterable[int]) -> tuple[FourVectors, FourVectors]:
+    """Return left[:4, terms] @ right[terms] for one panel `right` (row, 32), as its first and last 16 columns."""
     low = four_zeros()
     high = four_zeros()
-    for k in range(inner):
+    for k in terms:
         low = plus_outer_product(low, left, k, left.shape[1], load(right, k * PANEL))
-        high = plus_outer_product(high, left, k, left.shape[1], load(right, k * PANEL + LANES))
+        if _WHOLE_TILES:
+            high = plus_outer_product(high, left, k, left.shape[1], load(right, k * PANEL + LANES))
+    if not _WHOLE_TILES:
+        for k in terms:
+            high = plus_outer_product(high, left, k, left.shape[1], load(right, k * PANEL + LANES))
     return low, high
 
 
 @subroutine
-def multiply_into(out: Floats, left: Floats, right: Floats, inner: Index) -> None:
-    """Set out = left[:, :inner] @ right[:inner].
+def multiply_into(out: Floats, left: Floats, right: Floats, terms: Iterable[int]) -> None:
+    """Set out = left[:, terms] @ right[terms].
 
     Args:
         out: (4, at least 32 for each panel).
-        left: (4, at least `inner`).
-        right: (panel, at least `inner`, 32).
+        left: (4, term).
+        right: (panel, term, 32).
+        terms: A range or an array.
     """
     for panel in range(len(right)):
-        low, high = tile_product(left, right[panel], inner)
+        low, high = tile_product(left, right[panel], terms)
         store_four(out, panel * PANEL, out.shape[1], low)
         store_four(out, panel * PANEL + LANES, out.shape[1], high)
-
-
-@subroutine
-def multiply_sparse_into(out: Floats, left: Floats, right: Floats, columns: Ints) -> None:
-    """As `multiply_into`, where only these columns of `left` are not zero."""
-    for panel in range(len(right)):
-        low = four_zeros()
-        high = four_zeros()
-        for k in columns:
-            low = plus_outer_product(low, left, k, left.shape[1], load(right[panel], k * PANEL))
-            high = plus_outer_product(high, left, k, left.shape[1], load(right[panel], k * PANEL + LANES))
-        store_four(out, panel * PANEL, out.shape[1], low)
-        store_four(out, panel * PANEL + LANES, out.shape[1], high)
-
-
-@inlined
-def _plus_products(sums: FourVectors, vectors: FourVectors, factor: Vector) -> FourVectors:
-    return (
-        fma(vectors[0], factor, sums[0]),
-        fma(vectors[1], factor, sums[1]),
-        fma(vectors[2], factor, sums[2]),
-        fma(vectors[3], factor, sums[3]),
-    )
-
-
-@inlined
-def _load_four(rows: Floats, first: Index, at: Index) -> FourVectors:
-    """From four rows of an array (row, column). Past its end, the last row stands in."""
-    last = len(rows) - 1
-    return (
-        load(rows[first], at),
-        load(rows[min(first + 1, last)], at),
-        load(rows[min(first + 2, last)], at),
-        load(rows[min(first + 3, last)], at),
-    )
 
 
 @subroutine
@@ -117,21 +90,22 @@ def dots_into(out: Floats, a: Floats, b: Floats, symmetric: bool | np.bool_) -> 
 
     If the result is known to be `symmetric`, only its lower triangle is sure to be set.
     """
-    for i in range(0, len(a), TILE_ROWS):
-        for j in range(0, i + 1 if symmetric else len(b), TILE_ROWS):
-            sums = four_zeros(), four_zeros(), four_zeros(), four_zeros()
+    last = len(b) - 1
+    for j in range(0, len(b), TILE_ROWS):
+        # Past the end of b, its last row stands in.
+        four = b[j], b[min(j + 1, last)], b[min(j + 2, last)], b[min(j + 3, last)]
+        for i in range(j if symmetric else 0, len(a)):
+            sums = four_zeros()
             for at in range(0, a.shape[1], LANES):
-                of_a = _load_four(a, i, at)
-                of_b = _load_four(b, j, at)
+                of_a = load(a[i], at)
                 sums = (
-                    _plus_products(sums[0], of_b, of_a[0]),
-                    _plus_products(sums[1], of_b, of_a[1]),
-                    _plus_products(sums[2], of_b, of_a[2]),
-                    _plus_products(sums[3], of_b, of_a[3]),
+                    fma(of_a, load(four[0], at), sums[0]),
+                    fma(of_a, load(four[1], at), sums[1]),
+                    fma(of_a, load(four[2], at), sums[2]),
+                    fma(of_a, load(four[3], at), sums[3]),
                 )
-            for row in range(min(TILE_ROWS, len(a) - i)):
-                for column in range(min(TILE_ROWS, len(b) - j)):
-                    out[i + row, j + column] = total(sums[row][column])
+            for column in range(min(TILE_ROWS, len(b) - j)):
+                out[i, j + column] = total(sums[column])
 
 
 def transposed(matrix: Floats) -> Floats:

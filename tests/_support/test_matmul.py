@@ -9,8 +9,8 @@ from birra._support.jit import kernel
 
 
 @kernel
-def multiply_into(out, left, right, inner):
-    matmul.multiply_into(out, left, right, inner)
+def multiply_into(out, left, right, terms):
+    matmul.multiply_into(out, left, right, terms)
 
 
 @kernel
@@ -22,22 +22,23 @@ def random(*shape):
     return np.random.default_rng(shape).normal(size=shape).astype(np.float32)
 
 
-def product(left, right, inner):
+def product(left, right, terms):
     panels = matmul.in_panels(right)
     out = np.full((4, 32 * len(panels)), np.nan, np.float32)
-    multiply_into(out, left, panels, inner)
+    multiply_into(out, left, panels, np.array(terms))
     return out[:, : right.shape[1]]
 
 
-@pytest.mark.parametrize(("inner", "columns"), [(1, 1), (37, 32), (50, 70)])
-def test_a_product_takes_the_first_rows_of_its_right_side(inner, columns):
+@pytest.mark.parametrize(("terms", "columns"), [([0], 1), (range(37), 32), (range(50), 70), ([3, 4, 49], 70)])
+def test_a_product_takes_the_terms_that_it_is_given(terms, columns):
     left, right = random(4, 50), random(50, columns)
-    assert_allclose(product(left, right, inner), left[:, :inner] @ right[:inner], atol=2e-5)
+    assert_allclose(product(left, right, terms), left[:, terms] @ right[terms], atol=2e-5)
 
 
 def test_a_row_is_rounded_alike_in_every_place():
     left, right = random(4, 50), random(50, 70)
-    assert_array_equal(product(np.roll(left, 1, axis=0), right, 50), np.roll(product(left, right, 50), 1, axis=0))
+    rolled = product(np.roll(left, 1, axis=0), right, range(50))
+    assert_array_equal(rolled, np.roll(product(left, right, range(50)), 1, axis=0))
 
 
 @pytest.mark.parametrize(("rows", "others"), [(1, 3), (4, 4), (15, 7)])

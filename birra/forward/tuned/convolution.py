@@ -111,8 +111,8 @@ def _samples_into(out: Floats, filtered: Filtered, splines: Splines) -> None:
         for tile in range(len(core.values)):
             cells = filtered.cells[panel, core.first[tile] :]
             wide_cells = filtered.wide_cells[panel, wings.first[tile] :]
-            fine = tile_product(core.values[tile], cells, core.counts[tile])
-            wide = tile_product(wings.values[tile], wide_cells, wings.counts[tile])
+            fine = tile_product(core.values[tile], cells, range(core.counts[tile]))
+            wide = tile_product(wings.values[tile], wide_cells, range(wings.counts[tile]))
             for i in range(TILE_ROWS):
                 store(out[panel, tile * TILE_ROWS + i], 0, fine[0][i] + wide[0][i])
                 store(out[panel, tile * TILE_ROWS + i], LANES, fine[1][i] + wide[1][i])

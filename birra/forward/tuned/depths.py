@@ -137,7 +137,7 @@ def scores_into(
         for gas in range(len(slants)):
             _weights_into(work, slants[gas, s], water_terms[gas])
             scores = out.values[s, gas]
-            table_rows = water_terms[gas] * _T_TERMS * _P_TERMS
+            table_rows = range(water_terms[gas] * _T_TERMS * _P_TERMS)
             multiply_into(scores, work.weights, projections[gas, :1], table_rows)
             last = 0.0
             for k in range(PANEL - 8, PANEL):

@@ -14,7 +14,7 @@ import numpy as np
 
 from birra._support.arrays import Floats, Ints, aligned_zeros
 from birra._support.jit import Index, inlined, subroutine
-from birra._support.matmul import PANEL, multiply_into, multiply_sparse_into
+from birra._support.matmul import PANEL, multiply_into
 from birra._support.simd import LANES, broadcast, fma, load, splat, store
 from birra.forward.light_path import SLABS
 from birra.forward.state import BandUnknowns
@@ -169,7 +169,7 @@ def add_to_batch(
     for gas in range(len(model.depths)):
         for kind in range(model.depth_kinds):
             count = scores.counts[s, gas] // (2 if kind else 1)  # The derivatives need fewer.
-            multiply_into(work.tabulated[gas, kind], scores.values[s, gas], model.depths[gas, kind], count)
+            multiply_into(work.tabulated[gas, kind], scores.values[s, gas], model.depths[gas, kind], range(count))
     depths_into(work.depths, work.tabulated, state, model.water, model.first_level)
     reflectance_into(work.at_nodes, place, kept, work.depths, state, scatterers, s, model.first_level)
     for node in range(0, kept.shape[1], LANES):
@@ -189,16 +189,16 @@ def convolve_batch(work: Work, model: Model, matrix: Floats) -> None:
     for row, terms in enumerate(model.terms):
         if terms:
             panels = (terms + PANEL - 1) // PANEL
-            multiply_into(work.scores, work.at_nodes[row], model.regression[:panels], work.at_nodes.shape[2])
+            multiply_into(work.scores, work.at_nodes[row], model.regression[:panels], range(work.at_nodes.shape[2]))
             factors = work.factors[1 if row == Row.SHIFT.value else 2 if row == Row.WIDENING.value else 0]
             for at in range(0, factors.size, LANES):
                 store(work.scores, at, load(work.scores, at) * load(factors, at))
             if row == Row.SHIFT.value:
-                multiply_sparse_into(work.samples[row], work.scores, matrix, model.shift_terms)
+                multiply_into(work.samples[row], work.scores, matrix, model.shift_terms)
             elif row == Row.WIDENING.value:
-                multiply_sparse_into(work.samples[row], work.scores, matrix, model.widening_terms)
+                multiply_into(work.samples[row], work.scores, matrix, model.widening_terms)
             else:
-                multiply_into(work.samples[row], work.scores, matrix, terms)
+                multiply_into(work.samples[row], work.scores, matrix, range(terms))
     for place in range(BATCH if model.first_level == 0 else 0):
         for i in range(0, work.samples.shape[2], LANES):
             scattered = splat(0.0)
@@ -227,12 +227,12 @@ def adjoint_into(
     """
     nodes = kept.shape[2]
     terms = model.terms[Row.GASES.value]
-    multiply_into(work.scores, work.samples[0], adjoint[: (terms + PANEL - 1) // PANEL], adjoint.shape[1])
+    multiply_into(work.scores, work.samples[0], adjoint[: (terms + PANEL - 1) // PANEL], range(adjoint.shape[1]))
     for place in range(len(rows)):
         for term in range(terms):
             work.scores[place, term] *= factors[place, 0, model.kinds[term]]
     per_node = work.at_nodes[0]
-    multiply_into(per_node, work.scores, model.adjoint_regression, terms)
+    multiply_into(per_node, work.scores, model.adjoint_regression, range(terms))
     per_depth = work.at_nodes[1]
     for height in range(len(out)):
         for place, s in enumerate(rows):
@@ -241,4 +241,4 @@ def adjoint_into(
                 lower = load(per_depth[place], node) if height else splat(0.0)
                 sensitivity = load(kept[s, SLABS - 1 - height], node)
                 store(per_depth[place], node, fma(sensitivity, load(per_node[place], node), lower))
-        multiply_into(out[height, first:], per_depth, model.first_table, nodes)
+        multiply_into(out[height, first:], per_depth, model.first_table, range(nodes))
