@@ -14,7 +14,7 @@ from birra.forward.light_path import SLABS
 from birra.forward.tuned.depths import MOST_SCORES, Polynomials, Scores, per_column_into, scores_into
 from birra.forward.tuned.nodes import BATCH, Bin, NodeModel
 from birra.forward.tuned.reflectance import Row, Scatterers
-from birra.forward.tuned.spectrum import Model, Work, add_to_batch, adjoint_into, convolve_batch
+from birra.forward.tuned.spectrum import Model, Work, add_to_batch, adjoint_into, convolve_batch, start_batch
 from birra.retrieval.problem import BandProblem
 from birra.varpro.batched import Reductions, reduce_data, reduce_slopes
 
@@ -158,11 +158,10 @@ def _linearize(
     for batch in range(len(own.batches) - 1):
         first = own.batches[batch]
         rows = own.rows[first : own.batches[batch + 1]]
+        start_batch(work, model, block.scores, rows)
         for place, s in enumerate(rows):
             factors = own.factors[first + place]
-            add_to_batch(
-                work, place, block.kept[s], model, factors, states[first + place], block.scores, block.scatterers, s
-            )
+            add_to_batch(work, place, block.kept[s], model, factors, states[first + place], block.scatterers, s)
         convolve_batch(work, model, own.matrices[block.footprints[rows[0]]])
         for place, s in enumerate(rows):
             spectrum = _Spectrum(

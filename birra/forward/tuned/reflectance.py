@@ -50,19 +50,21 @@ class Scatterers(NamedTuple):
 
 
 @inlined
-def _with_low_water(depths: Floats, level: Index, more: Vector, node: Index) -> Vector:
-    """From `depths` (level, node), the depth above a level with the slab just above it raised by the share `more`."""
-    above = load(depths[level], node)
-    return fma(more, above - load(depths[level - 1], node), above)
+def _with_low_water(depths: Floats, level: Index, more: Vector, at: Index) -> Vector:
+    """From `depths` (level, ...), the depth above a level with the slab just above it raised by the share `more`."""
+    above = load(depths[level], at)
+    return fma(more, above - load(depths[level - 1], at), above)
 
 
 @subroutine
-def depths_into(out: Floats, tabulated: Floats, state: Floats, water: Index, first_level: Index) -> None:
+def depths_into(out: Floats, tabulated: Floats, place: Index, state: Floats, water: Index, first_level: Index) -> None:
     """Work out the optical depths t_j and their derivatives.
 
     Args:
         out: (`Row`, level, node). `GROUND` gets t_j, and the rows from `LOW_WATER` on get dt_j/dx.
-        tabulated: (gas, 4, level, node): each prior's depth, and its derivatives per kelvin, in ln p, and in both.
+        tabulated: (gas, 4, level, sounding, node): each prior's depth, and its derivatives per kelvin, in ln p, and
+            in both.
+        place: The sounding's, in `tabulated`.
         state: (`Row`), float32.
         water: Its place among the gases, or -1.
         first_level: The highest that is wanted.
@@ -70,6 +72,7 @@ def depths_into(out: Floats, tabulated: Floats, state: Floats, water: Index, fir
     broadening = broadcast(state, Row.BROADENING.value)
     for level in range(first_level, _GROUND_LEVEL + 1):
         for node in range(0, out.shape[2], LANES):
+            at = place * out.shape[2] + node
             depth = splat(0.0)
             per_kelvin = splat(0.0)
             per_broadening = splat(0.0)
@@ -80,13 +83,13 @@ def depths_into(out: Floats, tabulated: Floats, state: Floats, water: Index, fir
                 more = splat(0.0)
                 if gas == water and level == _GROUND_LEVEL:
                     more = broadcast(state, Row.LOW_WATER.value)
-                    whole = fma(broadening, load(own[2, level], node), load(own[0, level], node))
-                    upper = fma(broadening, load(own[2, level - 1], node), load(own[0, level - 1], node))
+                    whole = fma(broadening, load(own[2, level], at), load(own[0, level], at))
+                    upper = fma(broadening, load(own[2, level - 1], at), load(own[0, level - 1], at))
                     per_low_water = scale * (whole - upper)
-                wider = _with_low_water(own[2], level, more, node)
-                prior = fma(broadening, wider, _with_low_water(own[0], level, more, node))
-                both = _with_low_water(own[3], level, more, node)
-                warmer = fma(broadening, both, _with_low_water(own[1], level, more, node))
+                wider = _with_low_water(own[2], level, more, at)
+                prior = fma(broadening, wider, _with_low_water(own[0], level, more, at))
+                both = _with_low_water(own[3], level, more, at)
+                warmer = fma(broadening, both, _with_low_water(own[1], level, more, at))
                 store(out[Row.GASES + gas, level], node, prior)
                 depth = fma(scale, prior, depth)
                 per_kelvin = fma(scale, warmer, per_kelvin)

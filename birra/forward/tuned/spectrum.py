@@ -14,11 +14,11 @@ import numpy as np
 
 from birra._support.arrays import Floats, Ints, aligned_zeros
 from birra._support.jit import Index, inlined, subroutine
-from birra._support.matmul import PANEL, multiply_into
+from birra._support.matmul import PANEL, multiply_into, multiply_panel_into
 from birra._support.simd import LANES, broadcast, fma, load, splat, store
 from birra.forward.light_path import SLABS
 from birra.forward.state import BandUnknowns
-from birra.forward.tuned.depths import Scores
+from birra.forward.tuned.depths import MOST_SCORES, Scores
 from birra.forward.tuned.nodes import BATCH, NodeModel
 from birra.forward.tuned.reflectance import Row, Scatterers, depths_into, reflectance_into
 from birra.forward.unknowns.baseline import Baseline
@@ -80,8 +80,10 @@ class Model(NamedTuple):
     terms: Ints  # (`Row`): how many it takes; 0 if it is not convolved
     shift_terms: Ints  # those that the derivative in the shift has
     widening_terms: Ints  # likewise
+    adjoint_terms: int  # how many the averaging kernel takes
     depth_kinds: int  # 4 if the derivatives of the optical depth are needed, else 1
     first_level: int  # 0 with the light path, else 3
+    first_tabulated: int  # the highest level whose optical depth is needed
     water: int  # its place among the absorbers, or -1
 
     @classmethod
@@ -93,6 +95,7 @@ class Model(NamedTuple):
         terms[Row.GASES] = nodes.terms_for(tolerances.first_gas)
         terms[Row.GROUND] = nodes.terms_for(tolerances.ground)
         terms[Row.ZERO_OFFSET] = 0
+        first_level = 0 if unknowns.has_light_path else SLABS - 1
         return cls(
             depths=nodes.depths,
             first_table=nodes.first_table,
@@ -103,8 +106,10 @@ class Model(NamedTuple):
             terms=terms,
             shift_terms=np.flatnonzero(np.isin(nodes.kinds[: terms[Row.SHIFT]], (1, 2))),
             widening_terms=np.flatnonzero(nodes.kinds[: terms[Row.WIDENING]] == 2),
+            adjoint_terms=nodes.terms_for(tolerances.others),
             depth_kinds=4 if {Row.TEMPERATURE, Row.BROADENING} & set(rows) else 1,
-            first_level=0 if unknowns.has_light_path else SLABS - 1,
+            first_level=first_level,
+            first_tabulated=min(first_level, SLABS - 2) if Row.LOW_WATER in rows else first_level,
             water=absorbers.index(H2O) if H2O in absorbers else -1,
         )
 
@@ -125,11 +130,12 @@ def _row(unknown: Nonlinear, absorbers: Sequence[Gas]) -> int:
 class Work(NamedTuple):
     """Room for one batch, in float32."""
 
-    tabulated: Floats  # (gas, 4, level, node): see `depths_into`
+    path_scores: Floats  # (sounding, 96), of one gas and level
+    tabulated: Floats  # (gas, 4, level, sounding, node): see `depths_into`
     depths: Floats  # (`Row`, level, node)
     at_nodes: Floats  # (`Row`, sounding, node)
     factors: Floats  # (3, sounding, term)
-    scores: Floats  # (sounding, term)
+    scores: Floats  # (`Row`, sounding, term)
     scattered: Floats  # (sounding, level): the scattered light is the sum of these times dR/dp_j
     samples: Floats  # (`Row`, sounding, sample): the result
 
@@ -137,14 +143,31 @@ class Work(NamedTuple):
     def empty(cls, model: Model, samples: int) -> Self:
         panels, nodes, _ = model.regression.shape
         return cls(
-            tabulated=aligned_zeros(len(model.depths), 4, SLABS, nodes),
+            path_scores=aligned_zeros(BATCH, MOST_SCORES),
+            tabulated=aligned_zeros(len(model.depths), 4, SLABS, BATCH, nodes),
             depths=aligned_zeros(len(model.terms), SLABS, nodes),
             at_nodes=aligned_zeros(len(model.terms), BATCH, nodes),
             factors=aligned_zeros(3, BATCH, panels * PANEL),
-            scores=aligned_zeros(BATCH, panels * PANEL),
+            scores=aligned_zeros(len(model.terms), BATCH, panels * PANEL),
             scattered=aligned_zeros(BATCH, SLABS - 1),
             samples=aligned_zeros(len(model.terms), BATCH, samples),
         )
+
+
+@inlined
+def start_batch(work: Work, model: Model, scores: Scores, rows: Ints) -> None:
+    """Fill `work.tabulated` for up to four `rows` of `scores`."""
+    for gas in range(len(model.depths)):
+        for kind in range(model.depth_kinds):
+            for level in range(model.first_tabulated, SLABS):
+                most = 0
+                for place, s in enumerate(rows):
+                    count = scores.counts[s, gas] // (2 if kind else 1)  # The derivatives need fewer.
+                    most = max(most, count)
+                    for k in range(0, MOST_SCORES, LANES):
+                        own = load(scores.values[s, gas, level], k) if k < count else splat(0.0)
+                        store(work.path_scores[place], k, own)
+                multiply_into(work.tabulated[gas, kind, level], work.path_scores, model.depths[gas, kind], range(most))
 
 
 @inlined
@@ -155,22 +178,17 @@ def add_to_batch(
     model: Model,
     factors: Floats,
     state: Floats,
-    scores: Scores,
     scatterers: Scatterers,
     s: Index,
 ) -> None:
-    """Run the physics at the nodes for sounding `s` of `scores` and `scatterers`, at a `place` of the batch.
+    """Run the physics at the nodes for sounding `s` of `scatterers`, at a `place` of the batch.
 
     Args:
         kept: (5, node), which gets the sensitivities S_j for the adjoint, and then R / A for the guard.
         factors: (3, 4), from its `Bin`.
         state: (`Row`), float32.
     """
-    for gas in range(len(model.depths)):
-        for kind in range(model.depth_kinds):
-            count = scores.counts[s, gas] // (2 if kind else 1)  # The derivatives need fewer.
-            multiply_into(work.tabulated[gas, kind], scores.values[s, gas], model.depths[gas, kind], range(count))
-    depths_into(work.depths, work.tabulated, state, model.water, model.first_level)
+    depths_into(work.depths, work.tabulated, place, state, model.water, model.first_level)
     reflectance_into(work.at_nodes, place, kept, work.depths, state, scatterers, s, model.first_level)
     for node in range(0, kept.shape[1], LANES):
         store(kept[SLABS], node, load(work.at_nodes[Row.SHIFT.value, place], node))
@@ -189,16 +207,19 @@ def convolve_batch(work: Work, model: Model, matrix: Floats) -> None:
     for row, terms in enumerate(model.terms):
         if terms:
             panels = (terms + PANEL - 1) // PANEL
-            multiply_into(work.scores, work.at_nodes[row], model.regression[:panels], range(work.at_nodes.shape[2]))
+            scores = work.scores[row]
+            multiply_into(scores, work.at_nodes[row], model.regression[:panels], range(work.at_nodes.shape[2]))
             factors = work.factors[1 if row == Row.SHIFT.value else 2 if row == Row.WIDENING.value else 0]
             for at in range(0, factors.size, LANES):
-                store(work.scores, at, load(work.scores, at) * load(factors, at))
-            if row == Row.SHIFT.value:
-                multiply_into(work.samples[row], work.scores, matrix, model.shift_terms)
-            elif row == Row.WIDENING.value:
-                multiply_into(work.samples[row], work.scores, matrix, model.widening_terms)
-            else:
-                multiply_into(work.samples[row], work.scores, matrix, range(terms))
+                store(scores, at, load(scores, at) * load(factors, at))
+    for panel in range(len(matrix)):  # Outermost, so that a panel stays in the cache for all rows.
+        for row, terms in enumerate(model.terms):
+            if terms and row == Row.SHIFT.value:
+                multiply_panel_into(work.samples[row], work.scores[row], matrix, panel, model.shift_terms)
+            elif terms and row == Row.WIDENING.value:
+                multiply_panel_into(work.samples[row], work.scores[row], matrix, panel, model.widening_terms)
+            elif terms:
+                multiply_panel_into(work.samples[row], work.scores[row], matrix, panel, range(terms))
     for place in range(BATCH if model.first_level == 0 else 0):
         for i in range(0, work.samples.shape[2], LANES):
             scattered = splat(0.0)
@@ -226,13 +247,13 @@ def adjoint_into(
         rows: (sounding), its place in the block.
     """
     nodes = kept.shape[2]
-    terms = model.terms[Row.GASES.value]
-    multiply_into(work.scores, work.samples[0], adjoint[: (terms + PANEL - 1) // PANEL], range(adjoint.shape[1]))
+    terms = model.adjoint_terms
+    multiply_into(work.scores[0], work.samples[0], adjoint[: (terms + PANEL - 1) // PANEL], range(adjoint.shape[1]))
     for place in range(len(rows)):
         for term in range(terms):
-            work.scores[place, term] *= factors[place, 0, model.kinds[term]]
+            work.scores[0, place, term] *= factors[place, 0, model.kinds[term]]
     per_node = work.at_nodes[0]
-    multiply_into(per_node, work.scores, model.adjoint_regression, range(terms))
+    multiply_into(per_node, work.scores[0], model.adjoint_regression, range(terms))
     per_depth = work.at_nodes[1]
     for height in range(len(out)):
         for place, s in enumerate(rows):
