@@ -79,15 +79,9 @@ def multiply_into(out: Floats, left: Floats, right: Floats, terms: Iterable[int]
         terms: A range or an array.
     """
     for panel in range(len(right)):
-        multiply_panel_into(out, left, right, panel, terms)
-
-
-@inlined
-def multiply_panel_into(out: Floats, left: Floats, right: Floats, panel: Index, terms: Iterable[int]) -> None:
-    """The part of `multiply_into` that falls to one panel."""
-    low, high = tile_product(left, right[panel], terms)
-    store_four(out, panel * PANEL, out.shape[1], low)
-    store_four(out, panel * PANEL + LANES, out.shape[1], high)
+        low, high = tile_product(left, right[panel], terms)
+        store_four(out, panel * PANEL, out.shape[1], low)
+        store_four(out, panel * PANEL + LANES, out.shape[1], high)
 
 
 @subroutine

@@ -66,13 +66,12 @@ class _Block(NamedTuple):
 
 
 class _Spectrum(NamedTuple):
-    """One sounding's part of a `_Block`, and of a batch."""
+    """One sounding's part of a `_Block`."""
 
     measured: Floats
     weight: Floats
     powers: Floats
-    samples: Floats  # those of `Work`
-    place: Index  # in the batch
+    convolved: Floats  # (1 + parameter, m): from `convolve_batch`, in its row of `Reductions.projected`
 
 
 class TunedBand:
@@ -162,45 +161,52 @@ def _linearize(
         for place, s in enumerate(rows):
             factors = own.factors[first + place]
             add_to_batch(work, place, block.kept[s], model, factors, states[first + place], block.scatterers, s)
-        convolve_batch(work, model, own.matrices[block.footprints[rows[0]]])
+        footprint = block.footprints[rows[0]]
+        convolve_batch(out.projected, rows, work, model, own.matrices[footprint])
         for place, s in enumerate(rows):
-            spectrum = _Spectrum(
-                block.measured[s], block.weight[s], block.powers[block.footprints[s]], work.samples, place
-            )
-            _weigh_data(out.projected[s, 0], basis, spectrum, states[first + place, Row.ZERO_OFFSET.value])
+            spectrum = _Spectrum(block.measured[s], block.weight[s], block.powers[footprint], out.projected[s])
+            zero_offset = states[first + place, Row.ZERO_OFFSET.value]
+            _weigh_data(spectrum, basis, zero_offset, model.reflections, work.scattered[place])
             if reduce_data(basis, out, s):
-                _weigh_slopes(out.projected[s, 1:], spare, spectrum, model.unknown_rows, out.beta[s])
+                _weigh_slopes(spectrum, spare, model.unknown_rows, out.beta[s])
                 reduce_slopes(basis, out, s)
 
 
 @subroutine
-def _weigh_data(data: Floats, basis: Floats, spectrum: _Spectrum, zero_offset: float) -> None:
-    """Fill `data` (m), which is the measured less the scattered light, and `basis` (n, m), both weighted."""
-    measured, weights, powers, samples, place = spectrum
-    for i in range(0, len(data), LANES):
+def _weigh_data(spectrum: _Spectrum, basis: Floats, zero_offset: float, reflections: Ints, scattered: Floats) -> None:
+    """Turn the first row of `spectrum.convolved` into the weighted `basis` (n, m), and put the data in its place.
+
+    The data are the measured less the scattered light, weighted. The last two arguments are from `Model` and `Work`.
+    """
+    measured, weights, powers, convolved = spectrum
+    for i in range(0, len(measured), LANES):
         weight = load(weights, i)
-        store(data, i, weight * (load(measured, i) - load(samples[Row.SCATTERED.value, place], i)))
-        ground = weight * load(samples[Row.GROUND.value, place], i)
+        ground = weight * load(convolved[0], i)
         store(basis[0], i, fma(weight, splat(zero_offset), ground))
         for j in range(1, len(powers)):
             store(basis[j], i, ground * load(powers[j], i))
         if len(basis) > len(powers):  # The baseline.
             store(basis[len(powers)], i, weight)
+        data = load(measured, i)
+        for level, parameter in enumerate(reflections):
+            data = data - splat(scattered[level]) * load(convolved[1 + parameter], i)
+        store(convolved[0], i, weight * data)
 
 
 @subroutine
-def _weigh_slopes(out: Floats, spare: Floats, spectrum: _Spectrum, unknown_rows: Ints, beta: Floats) -> None:
-    """Fill `out` (parameter, m) with the weighted derivatives, for the coefficients `beta` (n). `spare` (m) is room."""
-    _, weight, powers, samples, place = spectrum
+def _weigh_slopes(spectrum: _Spectrum, spare: Floats, unknown_rows: Ints, beta: Floats) -> None:
+    """Make the other rows the weighted derivatives for the coefficients `beta` (n). `spare` (m) is room."""
+    _, weight, powers, convolved = spectrum
     for i in range(0, len(weight), LANES):
         store(spare, i, load(weight, i) * _reflectivity(powers, beta, i))
     for parameter, row in enumerate(unknown_rows):
+        slope = convolved[1 + parameter]
         factor = weight if Row.REFLECTION.value <= row < Row.LENGTHENING.value else spare
         for i in range(0, len(weight), LANES):
             if row == Row.ZERO_OFFSET.value:
-                store(out[parameter], i, load(weight, i) * splat(beta[0]))
+                store(slope, i, load(weight, i) * splat(beta[0]))
             else:
-                store(out[parameter], i, load(factor, i) * load(samples[row, place], i))
+                store(slope, i, load(factor, i) * load(slope, i))
 
 
 @kernel
@@ -219,7 +225,7 @@ def _respond(
         rows = own.rows[first : own.batches[batch + 1]]
         footprint = block.footprints[rows[0]]
         for place, s in enumerate(rows):
-            gain = work.samples[0, place]
+            gain = work.gains[place]
             for i in range(len(gain)):
                 gain[i] = 0
             for parameter in range(mixture.shape[1]):

@@ -27,17 +27,16 @@ class Row(IntEnum):
     """The rows of `reflectance_into`'s result. From `SHIFT` on, each is an unknown, and its place in a state too."""
 
     GROUND = 0
-    SCATTERED = 1  # has nothing, as it follows from the rows of `REFLECTION`
     # These two have R / A, as the line shapes make their derivatives.
-    SHIFT = 2
-    WIDENING = 3
-    ZERO_OFFSET = 4  # is not convolved, and has nothing
-    REFLECTION = 5  # a row for each level: dR/dp_j, which r does not multiply
-    LENGTHENING = 8  # likewise
-    LOW_WATER = 11
-    TEMPERATURE = 12
-    BROADENING = 13
-    GASES = 14  # a row for each
+    SHIFT = 1
+    WIDENING = 2
+    ZERO_OFFSET = 3  # is not convolved, and has nothing
+    REFLECTION = 4  # a row for each level: dR/dp_j, which r does not multiply
+    LENGTHENING = 7  # likewise
+    LOW_WATER = 10
+    TEMPERATURE = 11
+    BROADENING = 12
+    GASES = 13  # a row for each
 
 
 class Scatterers(NamedTuple):

@@ -14,8 +14,8 @@ import numpy as np
 
 from birra._support.arrays import Floats, Ints, aligned_zeros
 from birra._support.jit import Index, inlined, subroutine
-from birra._support.matmul import PANEL, multiply_into, multiply_panel_into
-from birra._support.simd import LANES, broadcast, fma, load, splat, store
+from birra._support.matmul import PANEL, multiply_into, tile_product
+from birra._support.simd import LANES, fma, load, splat, store
 from birra.forward.light_path import SLABS
 from birra.forward.state import BandUnknowns
 from birra.forward.tuned.depths import MOST_SCORES, Scores
@@ -77,6 +77,7 @@ class Model(NamedTuple):
     adjoint_regression: Floats
     kinds: Ints
     unknown_rows: Ints  # (parameter): its `Row`
+    reflections: Ints  # (level): the parameter that p_j is; empty without the light path
     terms: Ints  # (`Row`): how many it takes; 0 if it is not convolved
     shift_terms: Ints  # those that the derivative in the shift has
     widening_terms: Ints  # likewise
@@ -103,6 +104,7 @@ class Model(NamedTuple):
             adjoint_regression=nodes.adjoint_regression,
             kinds=nodes.kinds,
             unknown_rows=np.array(rows),
+            reflections=np.array([rows.index(Row.REFLECTION + j) for j in range(first_level, SLABS - 1)], np.int64),
             terms=terms,
             shift_terms=np.flatnonzero(np.isin(nodes.kinds[: terms[Row.SHIFT]], (1, 2))),
             widening_terms=np.flatnonzero(nodes.kinds[: terms[Row.WIDENING]] == 2),
@@ -137,7 +139,7 @@ class Work(NamedTuple):
     factors: Floats  # (3, sounding, term)
     scores: Floats  # (`Row`, sounding, term)
     scattered: Floats  # (sounding, level): the scattered light is the sum of these times dR/dp_j
-    samples: Floats  # (`Row`, sounding, sample): the result
+    gains: Floats  # (sounding, sample), for the adjoint
 
     @classmethod
     def empty(cls, model: Model, samples: int) -> Self:
@@ -150,7 +152,7 @@ class Work(NamedTuple):
             factors=aligned_zeros(3, BATCH, panels * PANEL),
             scores=aligned_zeros(len(model.terms), BATCH, panels * PANEL),
             scattered=aligned_zeros(BATCH, SLABS - 1),
-            samples=aligned_zeros(len(model.terms), BATCH, samples),
+            gains=aligned_zeros(BATCH, samples),
         )
 
 
@@ -202,8 +204,15 @@ def add_to_batch(
 
 
 @inlined
-def convolve_batch(work: Work, model: Model, matrix: Floats) -> None:
-    """Fill `work.samples`. `matrix` (panel, term, 32) is M of the batch's bin and footprint."""
+def convolve_batch(out: Floats, rows: Ints, work: Work, model: Model, matrix: Floats) -> None:
+    """Take the rows of a batch from the nodes to the samples.
+
+    Args:
+        out: (sounding of the block, 1 + parameter, sample), float32. It gets the convolved `ground` of `reflectance`,
+            and then the derivatives. That in a zero offset is 0.
+        rows: (sounding), its place in the block.
+        matrix: (panel, term, 32): M of the batch's bin and footprint.
+    """
     for row, terms in enumerate(model.terms):
         if terms:
             panels = (terms + PANEL - 1) // PANEL
@@ -213,20 +222,17 @@ def convolve_batch(work: Work, model: Model, matrix: Floats) -> None:
             for at in range(0, factors.size, LANES):
                 store(scores, at, load(scores, at) * load(factors, at))
     for panel in range(len(matrix)):  # Outermost, so that a panel stays in the cache for all rows.
-        for row, terms in enumerate(model.terms):
-            if terms and row == Row.SHIFT.value:
-                multiply_panel_into(work.samples[row], work.scores[row], matrix, panel, model.shift_terms)
-            elif terms and row == Row.WIDENING.value:
-                multiply_panel_into(work.samples[row], work.scores[row], matrix, panel, model.widening_terms)
-            elif terms:
-                multiply_panel_into(work.samples[row], work.scores[row], matrix, panel, range(terms))
-    for place in range(BATCH if model.first_level == 0 else 0):
-        for i in range(0, work.samples.shape[2], LANES):
-            scattered = splat(0.0)
-            for level in range(SLABS - 1):
-                per_reflection = load(work.samples[Row.REFLECTION + level, place], i)
-                scattered = fma(broadcast(work.scattered[place], level), per_reflection, scattered)
-            store(work.samples[Row.SCATTERED.value, place], i, scattered)
+        for index in range(out.shape[1]):
+            row = model.unknown_rows[index - 1] if index else Row.GROUND.value
+            if row == Row.SHIFT.value or row == Row.WIDENING.value:
+                some = model.shift_terms if row == Row.SHIFT.value else model.widening_terms
+                low, high = tile_product(work.scores[row], matrix[panel], some)
+            else:
+                low, high = tile_product(work.scores[row], matrix[panel], range(model.terms[row]))
+            for place in range(BATCH):
+                if place < len(rows):
+                    store(out[rows[place], index], panel * PANEL, low[place])
+                    store(out[rows[place], index], panel * PANEL + LANES, high[place])
 
 
 @subroutine
@@ -235,7 +241,7 @@ def adjoint_into(
 ) -> None:
     """Work out the derivative of gain . spectrum in the first absorber's weights, for a batch.
 
-    The gains (sounding, sample), with the reflectivity in them, are in `work.samples[0]`.
+    The gains (sounding, sample), with the reflectivity in them, are in `work.gains`.
 
     Args:
         out: (slab, sounding, at least the table's rows), in the order of `depths.pressure_last`. It has the slabs from
@@ -248,7 +254,7 @@ def adjoint_into(
     """
     nodes = kept.shape[2]
     terms = model.adjoint_terms
-    multiply_into(work.scores[0], work.samples[0], adjoint[: (terms + PANEL - 1) // PANEL], range(adjoint.shape[1]))
+    multiply_into(work.scores[0], work.gains, adjoint[: (terms + PANEL - 1) // PANEL], range(adjoint.shape[1]))
     for place in range(len(rows)):
         for term in range(terms):
             work.scores[0, place, term] *= factors[place, 0, model.kinds[term]]
