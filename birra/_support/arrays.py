@@ -1,6 +1,7 @@
 """Array type names, and small helpers for selecting rows and laying arrays out."""
 
 import dataclasses
+import math
 from typing import Any, TypeVar
 
 import numpy as np
@@ -42,13 +43,19 @@ def round_up(count: int, multiple: int) -> int:
 
 def aligned_zeros(*shape: int) -> Floats:
     """float32 zeros that start on a cache line, so that vector loads do not straddle two."""
-    size = int(np.prod(shape))
-    buffer = np.zeros(size + 16, np.float32)
+    return _aligned(np.zeros(math.prod(shape) + 16, np.float32), shape)
+
+
+def aligned_empty(*shape: int) -> Floats:
+    return _aligned(np.empty(math.prod(shape) + 16, np.float32), shape)
+
+
+def _aligned(buffer: Floats, shape: tuple[int, ...]) -> Floats:
     skip = -buffer.ctypes.data % 64 // 4
-    return buffer[skip : skip + size].reshape(shape)
+    return buffer[skip : skip + math.prod(shape)].reshape(shape)
 
 
 def aligned_copy(array: Floats) -> Floats:
-    copy = aligned_zeros(*array.shape)
+    copy = aligned_empty(*array.shape)
     copy[...] = array
     return copy

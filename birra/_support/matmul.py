@@ -11,7 +11,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from birra._support.arrays import Floats, aligned_copy, aligned_zeros, round_up
+from birra._support.arrays import Floats, aligned_copy, aligned_empty, round_up
 from birra._support.jit import Index, has_avx512, inlined, kernel, subroutine
 from birra._support.simd import LANES, Vector, broadcast, fma, load, splat, store, total, transpose
 
@@ -111,7 +111,7 @@ def dots_into(out: Floats, a: Floats, b: Floats, symmetric: bool | np.bool_) -> 
 def transposed(matrix: Floats) -> Floats:
     """Return the transpose of each of some matrices (matrix, panel, row, 32) whose rows are a multiple of 32 too."""
     count, panels, rows, _ = matrix.shape
-    out = aligned_zeros(count, rows // PANEL, panels * PANEL, PANEL)
+    out = aligned_empty(count, rows // PANEL, panels * PANEL, PANEL)
     _transpose_into(out, matrix)
     return out
 

@@ -119,10 +119,12 @@ def _phase_to_nodes(mu: Floats) -> Floats:
 
 def _interpolated(x: Floats, step: float, table: Floats) -> Floats:
     """Rows of a table that starts at x = 0."""
-    row, fraction = np.divmod(x / step, 1)
-    below = row.astype(int)
-    here = table.take(below, 0)
-    return np.asarray(here + fraction[..., None] * (table.take(below + 1, 0) - here))
+    position = x / step
+    below = position.astype(int)
+    values = np.diff(table, axis=0).take(below, 0)
+    values *= (position - below)[..., None]
+    values += table.take(below, 0)
+    return np.asarray(values)
 
 
 def _in_three_powers(power: Floats) -> Floats:

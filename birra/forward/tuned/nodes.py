@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from birra._support.arrays import Floats, Ints, aligned_zeros, round_up
+from birra._support.arrays import Floats, Ints, aligned_empty, round_up
 from birra._support.matmul import PANEL, TILE_ROWS, in_panels, transposed
 from birra._support.timing import stage
 from birra.forward.band import Band
@@ -132,7 +132,7 @@ def _matrices(
         solar = kinds == _PER_SOLAR_SHIFT
         shift = np.full(len(kinds), shift_bin * widths[0])
         filtered = convolution.filtered(spectra, suns, solar.astype(np.int64), shift, np.where(solar, 0, kinds))
-        adjoint = aligned_zeros(band.channel.footprints, len(filtered.cells), convolution.samples, PANEL)
+        adjoint = aligned_empty(band.channel.footprints, len(filtered.cells), convolution.samples, PANEL)
         for footprint, out in enumerate(adjoint):
             convolution.samples_into(out, filtered, footprint)
         return transposed(adjoint), adjoint
