@@ -19,7 +19,8 @@ from birra.retrieval.selection import drop, first_status
 from birra.spectroscopy.co2_prior import co2_by_date
 from birra.spectroscopy.gases import CO2, Gas
 
-_SPAN_FRAMES, _LONGEST_SPAN_FRAMES = (32, 256), 1024
+# Long enough to fill a block where cloud leaves a quarter of the soundings.
+_SPAN_FRAMES, _LONGEST_SPAN_FRAMES = (32, 512), 1024
 
 
 @dataclass(frozen=True)

@@ -75,7 +75,8 @@ def test_scores_give_the_optical_depths_at_the_nodes_and_their_derivatives(frame
 def test_the_adjoint_of_the_weights_is_the_references(frame):
     (band,) = problem_of(frame).bands
     per_weight = np.random.default_rng(0).normal(size=(96, 8, 4))
-    padded = np.pad(pressure_last(per_weight).transpose(1, 2, 0), ((0, 0), (0, 0), (0, 16))).astype("f4", order="C")
+    ground_first = pressure_last(per_weight).transpose(2, 1, 0)[::-1]
+    padded = np.pad(ground_first, ((0, 0), (0, 0), (0, 16))).astype("f4", order="C")
     found = PathScores(band, NodeModel(band.band), Scratch()).per_column(ROWS, OFFSETS_K, padded)
     expected = band.paths.per_layer(0, ROWS, OFFSETS_K, per_weight.transpose(1, 2, 0), np.zeros(8))
     assert_allclose(found * band.paths.slant_column(0, of_dry_air=True), expected, atol=1e-5 * np.abs(expected).max())
