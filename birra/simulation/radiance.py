@@ -71,9 +71,10 @@ class Spectrometer:
             weights = np.hstack(
                 [scales[:, [gas]] * paths.weights(gas) for gas in range(len(ABSORBERS))], dtype=np.float32
             )
+            exponents = weights @ self._table
             spectra = np.empty((len(weights), self._band.channel.size), np.float32)
             for footprint, rows in by_footprint.items():
-                exponent = weights[rows] @ self._table
+                exponent = exponents[rows]
                 # The limit keeps subnormal numbers, which are slow, out of the convolution.
                 transmittance = np.exp(np.maximum(exponent, -50, out=exponent), out=exponent)
                 own = np.arange(len(rows))
