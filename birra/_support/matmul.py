@@ -4,7 +4,8 @@ BLAS will not do here. A call costs more than these products, and it rounds a ro
 so that a sounding's result would depend on which others share its block.
 
 The right-hand matrix is stored in *panels* of 32 columns, (panel, row, 32), which the processor reads front to back.
-A tile of 4 rows by one panel of the result stays in registers while it is summed, or half a tile where they are few.
+A tile of 4 rows by one panel of the result stays in registers while it is summed. Without AVX-512 only half of it
+fits, so the halves are summed one after the other, with the same result.
 """
 
 from collections.abc import Iterable
@@ -54,32 +55,32 @@ def store_four(out: Floats, at: Index, stride: Index, vectors: FourVectors) -> N
 
 
 @inlined
-def tile_product(left: Floats, right: Floats, terms: Iterable[int]) -> tuple[FourVectors, FourVectors]:
-    """Return left[:4, terms] @ right[terms] for one panel `right` (row, 32), as its first and last 16 columns."""
+def tile_product(left: Floats, right: Floats, inner: Iterable[int]) -> tuple[FourVectors, FourVectors]:
+    """Return left[:4, inner] @ right[inner] for one panel `right` (row, 32), as its first and last 16 columns."""
     low = four_zeros()
     high = four_zeros()
-    for k in terms:
+    for k in inner:
         low = plus_outer_product(low, left, k, left.shape[1], load(right, k * PANEL))
         if _WHOLE_TILES:
             high = plus_outer_product(high, left, k, left.shape[1], load(right, k * PANEL + LANES))
     if not _WHOLE_TILES:
-        for k in terms:
+        for k in inner:
             high = plus_outer_product(high, left, k, left.shape[1], load(right, k * PANEL + LANES))
     return low, high
 
 
 @subroutine
-def multiply_into(out: Floats, left: Floats, right: Floats, terms: Iterable[int]) -> None:
-    """Set out = left[:, terms] @ right[terms].
+def multiply_into(out: Floats, left: Floats, right: Floats, inner: Iterable[int]) -> None:
+    """Set out = left[:, inner] @ right[inner].
 
     Args:
         out: (4, at least 32 for each panel).
-        left: (4, term).
-        right: (panel, term, 32).
-        terms: A range or an array.
+        left: (4, index).
+        right: (panel, index, 32).
+        inner: The indices that are summed over, as a range or an array.
     """
     for panel in range(len(right)):
-        low, high = tile_product(left, right[panel], terms)
+        low, high = tile_product(left, right[panel], inner)
         store_four(out, panel * PANEL, out.shape[1], low)
         store_four(out, panel * PANEL + LANES, out.shape[1], high)
 

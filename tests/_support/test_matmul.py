@@ -9,8 +9,8 @@ from birra._support.jit import kernel
 
 
 @kernel
-def multiply_into(out, left, right, terms):
-    matmul.multiply_into(out, left, right, terms)
+def multiply_into(out, left, right, inner):
+    matmul.multiply_into(out, left, right, inner)
 
 
 @kernel
@@ -22,17 +22,17 @@ def random(*shape):
     return np.random.default_rng(shape).normal(size=shape).astype(np.float32)
 
 
-def product(left, right, terms):
+def product(left, right, inner):
     panels = matmul.in_panels(right)
     out = np.full((4, 32 * len(panels)), np.nan, np.float32)
-    multiply_into(out, left, panels, np.array(terms))
+    multiply_into(out, left, panels, np.array(inner))
     return out[:, : right.shape[1]]
 
 
-@pytest.mark.parametrize(("terms", "columns"), [([0], 1), (range(37), 32), (range(50), 70), ([3, 4, 49], 70)])
-def test_a_product_takes_the_terms_that_it_is_given(terms, columns):
+@pytest.mark.parametrize(("inner", "columns"), [([0], 1), (range(37), 32), (range(50), 70), ([3, 4, 49], 70)])
+def test_a_product_sums_over_the_indices_that_it_is_given(inner, columns):
     left, right = random(4, 50), random(50, columns)
-    assert_allclose(product(left, right, terms), left[:, terms] @ right[terms], atol=2e-5)
+    assert_allclose(product(left, right, inner), left[:, inner] @ right[inner], atol=2e-5)
 
 
 def test_a_row_is_rounded_alike_in_every_place():

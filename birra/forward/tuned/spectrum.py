@@ -183,7 +183,7 @@ def add_to_batch(
     scatterers: Scatterers,
     s: Index,
 ) -> None:
-    """Run the physics at the nodes for sounding `s` of `scatterers`, at a `place` of the batch.
+    """Run the physics at the nodes for sounding `s` of `scatterers`, at a `place` of a started batch.
 
     Args:
         kept: (5, node), which gets the sensitivities S_j for the adjoint, and then R / A for the guard.
@@ -209,7 +209,7 @@ def convolve_batch(out: Floats, rows: Ints, work: Work, model: Model, matrix: Fl
 
     Args:
         out: (sounding of the block, 1 + parameter, sample), float32. It gets the convolved `ground` of `reflectance`,
-            and then the derivatives. That in a zero offset is 0.
+            and then the derivatives. The row of a zero offset gets zeros.
         rows: (sounding), its place in the block.
         matrix: (panel, term, 32): M of the batch's bin and footprint.
     """

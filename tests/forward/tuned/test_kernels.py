@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from numpy.testing import assert_allclose
+from numpy.testing import assert_allclose, assert_array_equal
 
 from birra._support.arrays import aligned_zeros
 from birra._support.scratch import Scratch
@@ -18,6 +18,8 @@ from birra.forward.tuned.depths import pressure_last
 from birra.forward.tuned.nodes import NodeModel
 from birra.forward.tuned.training import trained
 from birra.forward.unknowns import OPTIONAL
+from birra.forward.unknowns.low_water import LowWater
+from birra.forward.unknowns.temperature_offset import TemperatureOffset
 from birra.instruments.oco.instrument import OCO_2
 from birra.observation.block import Block
 from birra.retrieval.engine import Engine
@@ -103,8 +105,13 @@ def test_the_convolution_and_its_derivatives_are_the_references(frame):
 
 @pytest.mark.parametrize(
     ("absorbers", "optional"),
-    [((CO2,), ()), ((CO2, H2O, MIST), (*OPTIONAL[:2], OPTIONAL[-1])), ((CO2, H2O), OPTIONAL[:-1])],
-    ids=["one gas", "three gases", "light path"],
+    [
+        ((CO2,), ()),
+        ((CO2, H2O, MIST), (*OPTIONAL[:2], OPTIONAL[-1])),
+        ((CO2, H2O), (LowWater(),)),
+        ((CO2, H2O), OPTIONAL[:-1]),
+    ],
+    ids=["one gas", "three gases", "low water", "light path"],
 )
 def test_residuals_derivatives_and_adjoint_are_the_references(frame, absorbers, optional):
     """Each sounding is at a state of its own, well away from the prior."""
@@ -128,3 +135,25 @@ def test_residuals_derivatives_and_adjoint_are_the_references(frame, absorbers, 
     assert (errors[:, 1:] / norms[:, 1:]).max() < 0.08
     assert (errors[:, 1] / norms[:, 1]).max() < 0.02
     assert_allclose(response[:, 15:], expected_response[:, 15:], rtol=0.03)
+
+
+def test_odd_air_gets_more_scores_and_leaves_the_rest_of_its_batch_alone(frame):
+    channel, block = frame
+    temperature_k = block.profiles.temperature_k.copy()
+    humidity = block.profiles.specific_humidity.copy()
+    temperature_k[0] = np.where(np.arange(temperature_k.shape[1]) % 20 < 10, 330, 160)
+    humidity[0] = 0.04
+    block = replace(block, profiles=replace(block.profiles, temperature_k=temperature_k, specific_humidity=humidity))
+    results = []
+    for rows in (ROWS[1:2], ROWS[:2]):
+        problem = problem_of((channel, block), optional=(TemperatureOffset(),))
+        (band,) = problem.bands
+        for name in ("footprint", "approach_m_s", "sun_recession_m_s"):  # So that they share a batch.
+            getattr(band.geometry, name)[0] = getattr(band.geometry, name)[1]
+        nodes = NodeModel(band.band)
+        paths = PathScores(band, nodes, problem.scratch)
+        solver = Engine(Settings(), problem.state, [nodes]).solver(problem, [paths])
+        solver.evaluate(rows, np.tile(problem.state.start, (len(rows), 1)))
+        results.append(band.reductions.projected[1])
+    assert paths.scores.counts[:2].max(axis=1).tolist() == [96, 32]
+    assert_array_equal(*results)
