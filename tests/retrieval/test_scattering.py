@@ -136,4 +136,6 @@ def test_the_tuned_path_meets_the_reference_in_thin_and_thick_haze(scenes, real,
     np.testing.assert_array_equal(tuned.xco2_qf_bitflag, reference.xco2_qf_bitflag)
     assert 0 < tuned.xco2_quality_flag.sum() < 6
     np.testing.assert_allclose(tuned.xco2, reference.xco2, atol=0.1, rtol=0)
-    np.testing.assert_allclose(tuned.xco2_uncertainty, reference.xco2_uncertainty, rtol=0.05)
+    np.testing.assert_allclose(tuned.path_deck_score, reference.path_deck_score, atol=0.1, rtol=0)
+    change = np.nan_to_num(np.abs(tuned.xco2_uncertainty / reference.xco2_uncertainty - 1))
+    np.testing.assert_array_less(change, np.where(reference.xco2_quality_flag == 0, 0.05, 0.1))

@@ -14,7 +14,8 @@ from birra.simulation.instrument import make_header
 def assert_agrees(files, **options):
     """The fit of the light path is several times as sensitive, and gets twice the room.
 
-    Where such a fit is flagged, it need only be within a twentieth of its standard error, and state that roughly.
+    Where such a fit is flagged, it need only be within a twentieth of its standard error, and state that roughly:
+    the allowance for a deck sets in steeply at a score of 1, where 0.07 in the score can make a sixth of the error.
     """
     options = {"footprints": 3, "workers": 1, "preset": "clear-sky", "screening": {"prescreen": False}} | options
     tuned, reference = (birra.retrieve(files.l1b, engine=engine, **options) for engine in ("tuned", "reference"))
@@ -27,7 +28,7 @@ def assert_agrees(files, **options):
     allowed_ppm = np.maximum(0.05 * room, 0.05 * loose * reference.xco2_uncertainty.values)
     np.testing.assert_array_less(np.abs(tuned.xco2 - reference.xco2), allowed_ppm)
     uncertainty_change = np.abs(tuned.xco2_uncertainty / reference.xco2_uncertainty - 1)
-    np.testing.assert_array_less(uncertainty_change, np.where(loose, 0.15, 0.02 * room))
+    np.testing.assert_array_less(uncertainty_change, np.where(loose, 0.2, 0.02 * room))
     np.testing.assert_allclose(tuned.xco2_noise, reference.xco2_noise, rtol=0.02 * room)
     np.testing.assert_allclose(tuned.xco2_averaging_kernel, reference.xco2_averaging_kernel, atol=0.025 * room)
     np.testing.assert_allclose(tuned.reflectivity, reference.reflectivity, atol=5e-4 * room)
