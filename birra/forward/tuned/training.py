@@ -96,10 +96,12 @@ def _train(band: Band, sigma: float, margin: int) -> Training:
     typical = np.sqrt((q[::3, -_GUARD_NODES:] ** 2).sum(axis=0))
     error = np.sqrt(np.mean(((targets - q @ (q.T @ targets)) ** 2).sum(axis=0))) / allowed
     tables = [table[:, nodes] * COLUMN_UNIT for table in band.tables]
+    firsts = range(0, len(components), PANEL)  # All components at once would take too much memory.
+    sizes = np.hstack([_sizes(components[first : first + PANEL], sun, gaussians) for first in firsts])
     arrays = (
         np.linalg.solve(r, directions),
         components,
-        _sizes(components, sun, gaussians) / allowed,
+        sizes / allowed,
         np.linalg.inv(r)[:, -_GUARD_NODES:] / typical * error,
         tables[0],
         *_depth_components(tables, skies),
