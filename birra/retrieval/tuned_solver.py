@@ -39,11 +39,11 @@ class Linearizations:
         unclipped = self._samples[rows] == self._band.spectra.samples[rows]
         return np.asarray(unclipped & (distance2 * np.maximum(misfit2 / _LARGE_MISFIT**2, 1) <= 1))
 
-    def evaluate(self, rows: Ints, alpha: Floats) -> None:
+    def evaluate(self, rows: Ints, alpha: Floats, near: Bools) -> None:
+        """The `near` rows take a linear step, and the others are linearized afresh."""
         reductions = self._band.reductions
         valid = self._band.unknowns.in_range(alpha)
         reductions.cost[rows[~valid]] = np.nan
-        near = self.reaches(rows, alpha)
         if near.any():
             batched.move(reductions, rows[near], alpha[near] - self._states[rows[near]])
         if (far := valid & ~near).any():
@@ -60,13 +60,19 @@ class TunedSolver:
         self._limit = limit
 
     def evaluate(self, rows: Ints, alpha: Floats) -> None:
-        for band, linearizations in zip(self._problem.bands, self._bands, strict=True):
-            linearizations.evaluate(rows, alpha[:, band.columns])
+        near = self._reaches(rows, alpha)
+        if self._problem.state.has_light_path:  # It magnifies any difference in where the bands were linearized.
+            near[:] = near.all(axis=0)
+        for band, linearizations, own in zip(self._problem.bands, self._bands, near, strict=True):
+            linearizations.evaluate(rows, alpha[:, band.columns], own)
 
     def out_of_reach(self, alpha: Floats) -> Bools:
-        rows = np.arange(len(alpha))
+        return np.asarray(~self._reaches(np.arange(len(alpha)), alpha).all(axis=0))
+
+    def _reaches(self, rows: Ints, alpha: Floats) -> Bools:
+        """Which spectra (band, row) are within a linear step of `alpha`."""
         bands = zip(self._problem.bands, self._bands, strict=True)
-        return np.asarray(~np.all([own.reaches(rows, alpha[:, band.columns]) for band, own in bands], axis=0))
+        return np.array([own.reaches(rows, alpha[:, band.columns]) for band, own in bands])
 
     def solve(self, groups: Groups, members: Bools, start: Floats) -> batched.Outcome:
         problem = self._problem

@@ -8,8 +8,10 @@ import pytest
 from support import BANDS, put, read, truth
 
 import birra
+from birra.forward.tuned.spectrum import linear_radii
 from birra.instruments.oco.bands import DETECTORS
 from birra.observation.fill import FILL
+from birra.retrieval import engine
 from birra.retrieval.flags import Quality, SoundingStatus
 
 THIN = 0.3  # optical depth at 760 nm
@@ -132,10 +134,20 @@ def test_the_prescreen_keeps_what_the_full_fit_calls_good_with_a_wrong_prior(sce
 def test_the_tuned_path_meets_the_reference_in_thin_and_thick_haze(scenes, real, folder):
     l1b = scenes(pressure_hpa=1.5, width=0.005, folder=folder).l1b
     options = real | {"line_shape": "voigt", "frames": "0:6", "footprints": "2,5,7"}
-    tuned, reference = (birra.retrieve(l1b, engine=engine, **options) for engine in ("tuned", "reference"))
+    tuned, reference = (birra.retrieve(l1b, engine=path, **options) for path in ("tuned", "reference"))
     np.testing.assert_array_equal(tuned.xco2_qf_bitflag, reference.xco2_qf_bitflag)
     assert 0 < tuned.xco2_quality_flag.sum() < 6
     np.testing.assert_allclose(tuned.xco2, reference.xco2, atol=0.1, rtol=0)
     np.testing.assert_allclose(tuned.path_deck_score, reference.path_deck_score, atol=0.1, rtol=0)
     change = np.nan_to_num(np.abs(tuned.xco2_uncertainty / reference.xco2_uncertainty - 1))
     np.testing.assert_array_less(change, np.where(reference.xco2_quality_flag == 0, 0.05, 0.1))
+
+
+def test_linear_steps_hardly_change_the_averaging_kernel(scenes, real, monkeypatch):
+    """In some of these frames one band alone would need a new spectrum."""
+    l1b, options = scenes().l1b, real | {"line_shape": "voigt"}
+    usual = birra.retrieve(l1b, **options)
+    monkeypatch.setattr(engine, "linear_radii", lambda unknowns: 0.1 * linear_radii(unknowns))
+    careful = birra.retrieve(l1b, **options)
+    change = np.abs(usual.xco2_averaging_kernel - careful.xco2_averaging_kernel).values
+    assert 0 < change[usual.xco2_quality_flag.values == 0, 2:].max() < 0.05
