@@ -72,9 +72,8 @@ def gauss_newton_step(
     reduced_chi2 = fits.sum(cost / errors.noise_variance, members) / errors.degrees_of_freedom(fits, members)
     inflation = errors.inflation.copy()
     inflation[rows] = noise_inflation(reduced_chi2, count)[fits.index[rows]]
-    # A known flaw: this goes by sounding, not by fit. If a trial sounding comes in with an inflation and its fit needs
-    # none, it alone is solved again, as if it were the whole fit. `fits.any_in_group` would mend that, and move XCO2.
-    changed = inflation != errors.inflation
+    # Whole fits are solved again: a trial sounding may be the only one of its fit whose inflation changes.
+    changed = fits.any_in_group(inflation != errors.inflation)
     if not changed.any():
         return iterate
     inflated = replace(iterate, errors=replace(errors, inflation=inflation))
