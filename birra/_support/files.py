@@ -6,7 +6,7 @@ import os
 import re
 import secrets
 import socket
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
@@ -16,6 +16,7 @@ from birra._support.errors import BirraError, user_error
 _HASH_WHOLE_BYTES = 32 << 20
 _HASH_PIECES = 64
 _PIECE_BYTES = 64 << 10
+_CHECKSUM_DIGITS = 8
 _HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
 _WEB_PAGE = re.compile(
     rb"(\xef\xbb\xbf)?\s*(<(!doctype|!--|\?xml|html|head|body)|HTTP Basic: Access denied)", re.IGNORECASE
@@ -115,6 +116,15 @@ def identity(path: Path) -> dict[str, str | int]:
             stream.seek((status.st_size - _PIECE_BYTES) * piece // (_HASH_PIECES - 1))
             digest.update(stream.read(_PIECE_BYTES))
     return name_and_size | {"sha256_of_pieces": digest.hexdigest(), "modified_ns": status.st_mtime_ns}
+
+
+def joint_checksum(identities: Iterable[Mapping[str, str | int]]) -> str:
+    """Return one short checksum for the `identity` of some files, whatever their names and their order.
+
+    Calibrations record it, so it must stay the same from release to release.
+    """
+    checksums = sorted(str(file.get("sha256") or file["sha256_of_pieces"]) for file in identities)
+    return f"checksum {hashlib.sha256(' '.join(checksums).encode()).hexdigest()[:_CHECKSUM_DIGITS]}"
 
 
 def _already_exists(path: Path) -> BirraError:

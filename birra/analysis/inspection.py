@@ -1,21 +1,25 @@
 """`birra inspect`: a summary of any file that birra reads or writes."""
 
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from birra._support.arrays import Ints
 from birra._support.cf_time import unix_seconds
 from birra._support.errors import BirraError, user_error
+from birra._support.files import identity
 from birra._support.hdf5 import Hdf5File
 from birra.analysis.compare.options import DEFAULT_WMO_SCALE
 from birra.analysis.compare.tccon import Station, is_tccon
 from birra.analysis.table.reading import CONTENT_ATTRIBUTE
 from birra.analysis.table.target import XCO2
+from birra.calibration.file import open_calibration, read_calibration, read_texts
 from birra.instruments import registry
+from birra.observation.kinds import CALIBRATION
 from birra.observation.summary import range_text, time_range_text
 from birra.product.integrity import require_consistent_fit_index
-from birra.product.provenance import recorded
+from birra.product.provenance import calibration_identity, recorded
 from birra.product.reader import Counts, open_product, stated_acquisition
 from birra.retrieval.flags import Quality
 
@@ -34,13 +38,16 @@ def inspect(path: Path) -> dict[str, str]:
         families = " or ".join(dict.fromkeys(known.family for known in registry.INSTRUMENTS))
         hint = "Give a granule, one of its ancillary files, or a product"
         raise user_error(path, f"this is no {families} file or birra product", hint)
-    details = instrument.describe(path, kind) if instrument else _describe_product(path)
+    if instrument:
+        details = instrument.describe(path, kind)
+    else:
+        details = _describe_calibration(path) if kind is CALIBRATION else _describe_product(path)
     return {"file": str(path), "kind": kind.title, **details}
 
 
 def _describe_export_or_grid(file: Hdf5File) -> dict[str, str]:
     lines = {}
-    for name in ("title", "source", "history", "fits_taken", "differing_settings", "passed_over"):
+    for name in ("title", "source", "history", "fits_taken", "calibration", "differing_settings", "passed_over"):
         text = file.attribute(name)
         if text:
             lines[name.replace("_", " ")] = text.replace("\n", ", ")
@@ -50,6 +57,23 @@ def _describe_export_or_grid(file: Hdf5File) -> dict[str, str]:
     if "count" in file:
         lines["cells"] = f"{np.count_nonzero(file.need('count')[()]):,} with soundings"
     return lines
+
+
+def _describe_calibration(path: Path) -> dict[str, str]:
+    """Return its identity as products state it, what it was learnt from and gave, and what it holds for."""
+    validity = read_calibration(path).validity
+    with open_calibration(path) as file:
+        lines = {
+            "identity": calibration_identity({"calibration": [identity(path)]}),
+            "made by": f"birra {file.attribute('birra_version')}, format {file.attribute('format_version')}",
+            **read_texts(file, "summary"),
+            "valid for": "; ".join(f"{key} {value}" for key, value in validity.required.items()),
+        }
+        return lines | _names_by_role(recorded(file, "inputs"))
+
+
+def _names_by_role(inputs: dict[str, Any]) -> dict[str, str]:
+    return {role: ", ".join(entry["name"] for entry in files) for role, files in inputs.items()}
 
 
 def _describe_product(path: Path) -> dict[str, str]:
@@ -80,8 +104,9 @@ def _describe_product(path: Path) -> dict[str, str]:
             lines["cannot be used"] = str(error).removeprefix(f"{path}: ")
         for number, warning in enumerate(file.attribute("warnings").splitlines(), 1):
             lines[f"warning {number}"] = warning
-    for role, files in inputs.items():
-        lines[role] = ", ".join(entry["name"] for entry in files)
+    lines |= _names_by_role(inputs)
+    if "calibration" in inputs:
+        lines["calibration"] += f", {calibration_identity(inputs)}"
     return lines
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from birra._support.arrays import Bools, Floats
-from birra._support.constants import PA_PER_HPA, STANDARD_ATMOSPHERE_PA
+from birra._support.constants import PA_PER_HPA, STANDARD_ATMOSPHERE_PA, STANDARD_GRAVITY_M_S2
 
 # The 1976 US Standard Atmosphere: geopotential height and temperature at the base of each of its layers.
 _STANDARD_HEIGHT_M = (-1000.0, 11000.0, 20000.0, 32000.0, 47000.0, 51000.0, 71000.0, 84852.0)
@@ -60,6 +60,15 @@ class Profiles:
             if failed.size and failed.all():
                 return fault
         return None
+
+    def water_kg_m2(self) -> Floats:
+        """Return the column (sounding) of water above the surface: the integral of q dp / g, by trapezoids."""
+        surface_pa = self.surface_pressure_pa.astype(float)
+        pressure_pa = np.minimum(self.pressure_pa, surface_pa[:, None])
+        humidity = self.specific_humidity
+        within_levels = ((humidity[:, 1:] + humidity[:, :-1]) / 2 * np.diff(pressure_pa)).sum(axis=1)
+        below_levels = humidity[:, -1] * (surface_pa - pressure_pa[:, -1])
+        return np.asarray((within_levels + below_levels) / STANDARD_GRAVITY_M_S2)
 
     def usable(self) -> Bools:
         """Return which soundings have no fault."""

@@ -13,7 +13,7 @@ from contextlib import contextmanager, suppress
 from multiprocessing import connection, resource_tracker
 
 from birra._support.processes import quit_now, quit_with_parent
-from birra.batch.task import Task, TaskResult, run_task
+from birra.batch.task import TaskResult, Work, run_task
 
 # How often a granule is tried if its process dies.
 _ATTEMPTS = 2
@@ -65,7 +65,7 @@ class _WorkerProcess:
         self.process.join()
 
 
-def run_locally(tasks: Sequence[Task], processes: int) -> Generator[tuple[int, TaskResult], None, None]:
+def run_locally(tasks: Sequence[Work], processes: int) -> Generator[tuple[int, TaskResult], None, None]:
     """Yield the index and the result of each task as it ends, with at most this many processes at work."""
     waiting = deque(range(len(tasks)))
     deaths = Counter[int]()  # by the index of the task

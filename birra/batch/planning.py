@@ -5,7 +5,7 @@ A fault of the job itself is refused. A fault of one granule becomes that granul
 
 import functools
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
@@ -23,6 +23,7 @@ from birra.batch.plan import GranuleEntry, GranuleOutcome, JobPlan, check_report
 from birra.batch.task import TaskResult
 from birra.config.schema import ANCILLARY_KEYS, Config, JobConfig
 from birra.observation.instrument import AmbiguousError
+from birra.pipeline.calibration import calibration_of, require_valid, validity_of
 from birra.pipeline.inputs import AncillaryFinder, Inputs, all_input_files, identities, open_inputs, wanted_ids
 from birra.pipeline.spectroscopy import SpectroscopyChoice, line_files
 from birra.pipeline.warnings import warn_of_absent_ids
@@ -88,11 +89,16 @@ def _check_keys(job: JobConfig) -> None:
     paths.check_output_name(job)
     if job.output_dir.exists() and not job.output_dir.is_dir():
         raise user_error(job.output_dir, "this is a file, and the products need a folder", "Name a folder")
+    check_input_patterns(job)
+
+
+def check_input_patterns(config: Config) -> None:
+    """Refuse a path or a pattern for ancillary files or lines that matches nothing."""
     for key in ANCILLARY_KEYS:
-        for choice in job.ancillary_choices(key):
+        for choice in config.ancillary_choices(key):
             if isinstance(choice, Path):
                 matches(choice, key)
-    line_files(job)
+    line_files(config)
 
 
 def _check_outputs(plan: JobPlan, input_paths: list[Path]) -> None:
@@ -140,6 +146,7 @@ class _GranuleChecker:
         self._finder = AncillaryFinder(job)
         self._spectroscopy_by_choice: dict[SpectroscopyChoice, Spectroscopy | None] = {}
         self._identity = functools.cache(identity)
+        self._calibration = calibration_of(job)
 
     def check(self, granule: Path, absent_ids: Ints) -> _CheckedGranule:
         """Open a granule, name its product, and see whether that is already complete.
@@ -156,6 +163,8 @@ class _GranuleChecker:
                 entry = GranuleEntry(granule, product, inputs.files)
                 spectroscopy = self._spectroscopy_for(inputs)
             input_files = all_input_files(inputs.files, spectroscopy, job)
+            if spectroscopy:
+                self._check_calibration(inputs, input_files)
             if product.is_file() and not job.overwrite:
                 identify_inputs = functools.partial(identities, input_files, self._identity)
                 counts = resume.counts_if_up_to_date(product, inputs.config, identify_inputs)
@@ -166,6 +175,15 @@ class _GranuleChecker:
         except BirraError as error:
             entry = entry.with_result(TaskResult(error=str(error)))
         return _CheckedGranule(entry, [path for _, path in input_files], absent_ids)
+
+    def _check_calibration(self, inputs: Inputs, input_files: list[tuple[str, Path]]) -> None:
+        """Refuse a calibration that does not hold. For another instrument, only this granule fails."""
+        if self._calibration is None:
+            return
+        run = validity_of(inputs, input_files, self._identity)
+        same_instrument = run.instrument == self._calibration.validity.instrument
+        with _as_fault_of_the_job() if same_instrument else nullcontext():
+            require_valid(self._calibration, inputs, run)
 
     def _spectroscopy_for(self, inputs: Inputs) -> Spectroscopy | None:
         choice = SpectroscopyChoice.of(inputs)

@@ -3,8 +3,9 @@
 import logging
 import threading
 import time
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import Any, Protocol
 
 from birra._support.errors import BirraError
 from birra._support.version import __version__
@@ -17,21 +18,41 @@ _log = logging.getLogger("birra")
 
 
 @dataclass(frozen=True)
-class Task:
-    l1b: Path
-    product: Path
-    config: Config  # still without the defaults that depend on the granule
-    version: str = __version__  # of the birra that made the task, which the worker must have too
-
-
-@dataclass(frozen=True)
 class TaskResult:
-    """What became of a granule. A finished one has either counts or an error."""
+    """What became of a granule. A finished retrieval has either counts or an error."""
 
     counts: Counts | None = None  # of the product's fits and soundings
     error: str | None = None  # the message for the user
     seconds: float | None = None  # the time that the worker took
     warnings: list[str] = field(default_factory=list)
+    findings: Any = None  # in place of the counts, the result of a pass of `birra calibrate`
+
+
+class Work(Protocol):
+    """What a worker can be sent: a `Task`, or a pass of `birra calibrate` over one granule."""
+
+    @property
+    def l1b(self) -> Path: ...
+
+    @property
+    def version(self) -> str:
+        """That of the birra that made it, which the worker must have too."""
+
+    def run(self) -> TaskResult: ...
+
+
+@dataclass(frozen=True)
+class Task:
+    l1b: Path
+    product: Path
+    config: Config  # still without the defaults that depend on the granule
+    version: str = __version__
+
+    def run(self) -> TaskResult:
+        kept_as = set_aside_if_unreadable(self.product)
+        if kept_as:
+            _log.warning("%s could not be read as a product, and is kept as %s.", self.product, kept_as.name)
+        return TaskResult(run_granule(self.l1b, self.product, self.config, in_job=True).counts)
 
 
 class _WarningCollector(logging.Handler):
@@ -47,24 +68,20 @@ class _WarningCollector(logging.Handler):
             self.messages.append(record.getMessage())
 
 
-def run_task(task: Task) -> TaskResult:
-    """Retrieve the granule. Whatever goes wrong is returned as its error, so that the other granules go on."""
+def run_task(task: Work) -> TaskResult:
+    """Run a task. Whatever goes wrong is returned as its error, so that the other granules go on."""
     if task.version != __version__:
         return TaskResult(error=f"The worker has birra {__version__}, not {task.version}. Install the same everywhere.")
     start = time.perf_counter()
-    counts = None
-    error = None
     warnings = _WarningCollector()
     _log.addHandler(warnings)
     try:
-        kept_as = set_aside_if_unreadable(task.product)
-        if kept_as:
-            _log.warning("%s could not be read as a product, and is kept as %s.", task.product, kept_as.name)
-        counts = run_granule(task.l1b, task.product, task.config, in_job=True).counts
+        result = task.run()
     except BirraError as refusal:
-        error = str(refusal)
+        result = TaskResult(error=str(refusal))
     except Exception as failure:
-        error = f"{task.l1b}: birra failed on it ({failure!r}). Run birra retrieve on it alone, and report that."
+        cause = f"birra failed on it ({failure!r})"
+        result = TaskResult(error=f"{task.l1b}: {cause}. Run birra retrieve on it alone, and report that.")
     finally:
         _log.removeHandler(warnings)
-    return TaskResult(counts, error, time.perf_counter() - start, warnings.messages)
+    return replace(result, seconds=time.perf_counter() - start, warnings=warnings.messages)

@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from birra._support.version import __version__
-from birra.cli import combine, data, examine, fetch, retrieve, run, simulate
+from birra.cli import calibrate, combine, data, examine, fetch, retrieve, run, simulate
 from birra.cli.options import Command, CommandGroup
 
 app = typer.Typer(
@@ -33,6 +33,7 @@ def _birra(
 for command in (
     retrieve.retrieve,
     run.run,
+    calibrate.calibrate,
     fetch.fetch,
     simulate.demo,
     simulate.simulate,

@@ -27,6 +27,16 @@ class WmoScale(StrEnum):
     X2019 = "x2019"
 
 
+MaxDistance = Annotated[float | None, option(f"From the station; {DEFAULT_DISTANCE_KM:g}.", "KM", _STATION_PANEL)]
+MaxHours = Annotated[
+    float | None, option(f"From the overpass, either way; {DEFAULT_HOURS:g}.", "HOURS", _STATION_PANEL)
+]
+Scale = Annotated[
+    WmoScale | None,
+    typer.Option(case_sensitive=False, help="WMO scale; x2007.", rich_help_panel=_STATION_PANEL, show_default=False),
+]
+
+
 def export(
     products: _ProductPaths,
     output: Annotated[Path, option("A .nc or .csv.", "FILE", None, "-o", "--output")],
@@ -82,18 +92,9 @@ def compare(
     kernel: Annotated[
         bool | None, typer.Option(help="Apply the averaging kernel; by default to TCCON alone.", show_default=False)
     ] = None,
-    max_distance: Annotated[
-        float | None, option(f"From the station; {DEFAULT_DISTANCE_KM:g}.", "KM", _STATION_PANEL)
-    ] = None,
-    max_hours: Annotated[
-        float | None, option(f"From the overpass, either way; {DEFAULT_HOURS:g}.", "HOURS", _STATION_PANEL)
-    ] = None,
-    scale: Annotated[
-        WmoScale | None,
-        typer.Option(
-            case_sensitive=False, help="WMO scale; x2007.", rich_help_panel=_STATION_PANEL, show_default=False
-        ),
-    ] = None,
+    max_distance: MaxDistance = None,
+    max_hours: MaxHours = None,
+    scale: Scale = None,
     overwrite: Overwrite = False,
 ) -> None:
     """Match products with a ground station, or with a reference by sounding id: bias, scatter and a plot."""

@@ -54,6 +54,23 @@ def use_json_logs() -> None:
     progress.display.set(progress.silent)
 
 
+@contextmanager
+def without_repeats() -> Iterator[None]:
+    """Print each message of the log only once while the context lasts."""
+    seen: set[str] = set()
+
+    def is_new(record: logging.LogRecord) -> bool:
+        repeated = record.getMessage() in seen
+        seen.add(record.getMessage())
+        return not repeated
+
+    _handler.addFilter(is_new)
+    try:
+        yield
+    finally:
+        _handler.removeFilter(is_new)
+
+
 def error(message: str) -> None:
     _log.error("%s", message)
 

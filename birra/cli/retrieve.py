@@ -2,10 +2,10 @@
 
 import gc
 import os
-import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from time import perf_counter
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -13,7 +13,8 @@ import typer
 from birra._support.errors import user_error
 from birra._support.user_paths import user_path
 from birra.cli import display
-from birra.cli.options import FIT, INPUTS, SELECTION, Assignments, Overwrite, Workers, option
+from birra.cli import retrieval_flags as flags
+from birra.cli.options import INPUTS, Assignments, Overwrite, Workers, option
 
 if TYPE_CHECKING:
     from birra.batch.plan import JobPlan
@@ -32,76 +33,36 @@ def _without_garbage_collection() -> Iterator[None]:
 
 
 def retrieve(
-    l1b: Annotated[
-        list[Path], typer.Argument(metavar="L1B...", help="Granules of OCO-2, OCO-3 or GOSAT.", show_default=False)
-    ],
+    context: typer.Context,
+    l1b: flags.Granules,
     output: Annotated[
         str, option("The NetCDF product; for several granules, a folder.", "OUT.nc|FOLDER/", None, "-o", "--output")
     ],
-    met: Annotated[
-        str | None, option("L2Met or ECMWF file; by default the one beside the granule.", "FILE|standard", INPUTS)
-    ] = None,
-    co2_prior: Annotated[
-        str | None,
-        option("By default the L2CPr file beside the granule, or else a climatology.", "FILE|PPM", INPUTS),
-    ] = None,
-    lines: Annotated[
-        list[str] | None, option("HITRAN .par, HAPI or ABSCO file; repeatable. Downloaded by default.", "FILE", INPUTS)
-    ] = None,
-    solar: Annotated[str | None, option("Solar line list or spectrum. Downloaded by default.", "FILE", INPUTS)] = None,
-    ils: Annotated[
-        list[str] | None,
-        option("GOSAT's line shapes; repeatable. By default the granule's, or else downloaded.", "FILE", INPUTS),
-    ] = None,
-    config: Annotated[Path | None, option("Settings. Flags beat them, and they beat the preset.", "YAML")] = None,
-    gas: Annotated[str | None, option("co2 (default), or ch4 from GOSAT by the proxy method.", "NAME", FIT)] = None,
-    preset: Annotated[
-        str | None,
-        option(
-            "default corrects for thin aerosol; clear-sky is faster and does not; paper is the plainest.", "NAME", FIT
-        ),
-    ] = None,
-    mode: Annotated[
-        str | None, option("Fit each frame jointly (default), or each sounding alone.", "frame|sounding", FIT)
-    ] = None,
-    frames_per_fit: Annotated[int | None, option("Fit this many frames jointly.", "N", FIT)] = None,
-    band: Annotated[
-        list[str] | None, option("As birra inspect names it; repeatable. By default all for the gas.", "NAME", FIT)
-    ] = None,
-    method: Annotated[
-        str | None, option("golub-leveque (default) or kaufman; or the slow naive, trf or lm.", "NAME", FIT)
-    ] = None,
-    frames: Annotated[str | None, option("Frames A to B - 1, counted from 0.", "A:B", SELECTION)] = None,
-    times: Annotated[
-        str | None,
-        option(
-            "UTC, as in 2020-05-25T04:10; either may be empty. A date as END is its 00:00, but D,D is a whole day.",
-            "START,END",
-            SELECTION,
-            "--time",
-        ),
-    ] = None,
-    bbox: Annotated[str | None, option("A box in degrees.", "W,S,E,N", SELECTION)] = None,
-    surface: Annotated[str | None, option("One kind of surface.", "land|water", SELECTION)] = None,
-    max_solar_zenith: Annotated[float | None, option("85 by default.", "DEGREES", SELECTION)] = None,
-    min_snr: Annotated[float | None, option("In each band; 5 by default.", "SNR", SELECTION)] = None,
-    footprints: Annotated[
-        list[str] | None, option("Counted from 1.", "N,N,...", SELECTION, "--footprints", "--footprint")
-    ] = None,
-    operation_modes: Annotated[
-        list[str] | None, option("Of nadir, glint, target, transition and area.", "MODE,...", SELECTION)
-    ] = None,
-    sounding_ids: Annotated[str | None, option("A text file of ids, or the ids.", "FILE|ID,...", SELECTION)] = None,
-    abp: Annotated[
-        str | None,
-        option(
-            "Only what NASA's L2ABP or GOSAT cloud file calls clear; by default any beside the granule.",
-            "FILE|auto|none",
-            SELECTION,
-        ),
-    ] = None,
-    idp: Annotated[str | None, option("Only what NASA's L2IDP calls clear.", "FILE|auto", SELECTION)] = None,
-    lite: Annotated[str | None, option("Only what a Lite file calls good.", "FILE|auto", SELECTION)] = None,
+    met: flags.Met = None,
+    co2_prior: flags.Co2Prior = None,
+    lines: flags.Lines = None,
+    solar: flags.Solar = None,
+    ils: flags.Ils = None,
+    calibration: Annotated[str | None, option("A file of birra calibrate, to apply.", "FILE|none", INPUTS)] = None,
+    config: flags.ConfigFile = None,
+    gas: flags.Gas = None,
+    preset: flags.Preset = None,
+    mode: flags.Mode = None,
+    frames_per_fit: flags.FramesPerFit = None,
+    band: flags.Bands = None,
+    method: flags.Method = None,
+    frames: flags.Frames = None,
+    time: flags.Time = None,
+    bbox: flags.Box = None,
+    surface: flags.Surface = None,
+    max_solar_zenith: flags.MaxSolarZenith = None,
+    min_snr: flags.MinSnr = None,
+    footprints: flags.Footprints = None,
+    operation_modes: flags.OperationModes = None,
+    sounding_ids: flags.SoundingIds = None,
+    abp: flags.Abp = None,
+    idp: flags.Idp = None,
+    lite: flags.Lite = None,
     save_spectra: Annotated[bool, typer.Option("--save-spectra", help="Keep measured and modelled spectra.")] = False,
     assignments: Assignments = None,
     workers: Workers = None,
@@ -109,48 +70,16 @@ def retrieve(
     timings: Annotated[bool, typer.Option("--timings", help="Print the time of each stage, for one granule.")] = False,
 ) -> None:
     """Retrieve XCO2, or another gas, from one granule or several."""
-    start = time.perf_counter()
+    start = perf_counter()
     from birra._support.timing import stage
 
     with stage("imports"), _without_garbage_collection():
         from birra._support.patterns import is_pattern
-        from birra.config import resolve
-        from birra.config.schema import Config
         from birra.pipeline.granule import run_granule
 
-    flags = {
-        "met": met,
-        "co2_prior": co2_prior,
-        "lines": lines or None,
-        "solar": solar,
-        "ils": ils or None,
-        "gas": gas,
-        "preset": preset,
-        "mode": mode,
-        "frames_per_fit": frames_per_fit,
-        "band": ",".join(band) if band else None,
-        "method": method,
-        "frames": frames,
-        "time": times,
-        "bbox": bbox,
-        "surface": surface,
-        "max_solar_zenith": max_solar_zenith,
-        "min_snr": min_snr,
-        "footprints": ",".join(footprints) if footprints else None,
-        "operation_modes": ",".join(operation_modes) if operation_modes else None,
-        "sounding_ids": sounding_ids,
-        "abp": abp,
-        "idp": idp,
-        "lite": lite,
-        "save_spectra": save_spectra or None,
-        "workers": workers,
-        "overwrite": overwrite or None,
-    }
-    options = resolve.merge(resolve.options_from_assignments(assignments or ()), resolve.options_from_flags(flags))
+    settings, config_file = flags.configuration(context.params)
     granules = [user_path(path) for path in l1b]
     output_path = user_path(output)
-    config_file = user_path(config) if config else None
-    settings = resolve.resolve(Config, config_file, options)
 
     may_be_several = len(granules) > 1 or is_pattern(granules[0]) or output.endswith(("/", os.sep))
     if may_be_several:
@@ -164,7 +93,7 @@ def retrieve(
     if output_path.is_dir():
         raise user_error(output_path, "this is a folder", "Name the file to write, or end the folder's name with /")
     summary = run_granule(granules[0], output_path, settings, config_file, may_fork=True)
-    _show_summary(summary, output_path, time.perf_counter() - start)
+    _show_summary(summary, output_path, perf_counter() - start)
     if timings:
         _show_timings()
 
@@ -174,7 +103,7 @@ def _run_as_job(plan: "JobPlan", start: float) -> bool:
     from birra.batch.runner import run_plan
 
     plan, succeeded = run_plan(plan)
-    seconds = time.perf_counter() - start
+    seconds = perf_counter() - start
     display.show({"granules": plan.describe(), "time": f"{seconds:.1f} s", "products": str(plan.job.output_dir)})
     return succeeded
 

@@ -54,6 +54,10 @@ def simulate(
         float,
         typer.Option(min=0, max=0.03, metavar="FRACTION", help="RMS offset of each footprint, over its continuum."),
     ] = 0.0,
+    world: Annotated[
+        int | None,
+        typer.Option(min=0, metavar="N", help="Add lasting errors of lines, Sun and instrument, the same for each N."),
+    ] = None,
     lines: Annotated[
         list[Path] | None, option("Real lines or ABSCO tables; repeatable. Synthetic by default.", "FILE")
     ] = None,
@@ -92,6 +96,7 @@ def simulate(
         width_error=width_error,
         offset_error=offset_error,
         cloud_stretches=cloud_stretches,
+        world=world,
     )
     require_tuned_engine()
     files = granule.simulate(user_path(output), scenario, spectroscopy, overwrite)

@@ -32,6 +32,7 @@ PATH_WORDS = {
     "ils": (),
     "lines": (SYNTHETIC_SPECTROSCOPY,),
     "solar": (SYNTHETIC_SPECTROSCOPY,),
+    "calibration": (NONE,),
     "sounding_ids": (),
     "inputs": (),
     "output_dir": (),
@@ -152,6 +153,8 @@ class Config(PhysicsSettings):
     idp: _File | Literal["auto"] | None = None
     # NASA's Lite file, whose quality flag selects soundings.
     lite: _File | Literal["auto"] | None = None
+    # A file of `birra calibrate`. `none` overrides one that the YAML file names.
+    calibration: _File | Literal["none"] | None = None
     # The ids of the soundings to retrieve, or a text file that lists them. None selects all.
     sounding_ids: Annotated[_File | tuple[int, ...], BeforeValidator(_parse_sounding_ids)] | None = None
     # The first frame to retrieve, counted from 0, and the frame after the last. None is the end of the granule.

@@ -4,7 +4,8 @@ As in `birra.varpro`, alpha stands for the nonlinear unknowns, which the spectra
 ones, which each spectrum has for itself. The first guess and the prior are gathered here from the `unknowns`.
 """
 
-from collections.abc import Sequence
+import copy
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import NamedTuple
 
@@ -154,6 +155,24 @@ class StateVector:
     def unconstrained_part(self) -> "StateVector":
         """Return the state vector without the unknowns that have a prior."""
         return StateVector(self.target, [band.unconstrained_part() for band in self.bands])
+
+    def with_prior_means(self, means: Mapping[str, Floats]) -> "StateVector":
+        """Return the state vector with other means of its prior, which are also its first guess.
+
+        `means` has one value, or one for each band, by the unknown's name. Other unknowns keep their means.
+        """
+        if self.prior is None:
+            return self
+        state = copy.copy(self)
+        state.first_guess = self.first_guess.copy()
+        for name in means.keys() & self.indices.keys():
+            state.first_guess[self.indices[name]] = means[name]
+        state.prior = Prior(state.first_guess, self.prior.covariance)
+        state.bands = [copy.copy(band) for band in self.bands]
+        for band, indices in zip(state.bands, self.band_indices, strict=True):
+            if band.prior is not None:
+                band.prior = Prior(state.first_guess[indices], band.prior.covariance)
+        return state
 
     def extended(self, part: "StateVector", alpha: Floats) -> Floats:
         """Return whole states (row, parameter), from states `alpha` (row, parameter of `part`) of some of the unknowns.

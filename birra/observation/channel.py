@@ -54,6 +54,13 @@ class Channel:
     # Both are zeros if the granule states the noise of each spectrum.
     noise_gain: Floats
     noise_floor: Floats
+    reversed_order: bool = False  # whether the granule stores the samples with their wavelengths falling
+
+    @property
+    def detector_samples(self) -> Ints:
+        """The index (sample) of each sample among the detector's."""
+        indices = self.samples.start + np.arange(self.size)
+        return np.asarray(indices[::-1] if self.reversed_order else indices)
 
     @property
     def footprints(self) -> int:

@@ -62,6 +62,13 @@ EXPORT = FileKind(
     option="the reference of birra compare",
     holds_results=False,  # so that it may stand in for a Lite file
 )
+CALIBRATION = FileKind(
+    role="calibration",
+    title="birra calibration",
+    markers=("pattern_soundings",),
+    option="--calibration",
+    holds_results=True,
+)
 TCCON = FileKind(
     role="tccon",
     title="TCCON file",
@@ -70,7 +77,7 @@ TCCON = FileKind(
     holds_results=True,
 )
 # The kinds that belong to no instrument. They are tried first, as their variable xco2 is also a Lite file's marker.
-GENERAL = (PRODUCT, GRID, AVERAGES, EXPORT, TCCON)
+GENERAL = (PRODUCT, GRID, AVERAGES, EXPORT, CALIBRATION, TCCON)
 
 
 def kind_of(file: Hdf5File, known: Iterable[FileKind] = ()) -> FileKind | None:

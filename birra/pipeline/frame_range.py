@@ -4,6 +4,7 @@ Each sounding has a `SoundingStatus`. It is `USED` until a step finds a reason t
 first reason. The cheap steps come first, and reading stops as soon as no sounding is left.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -18,6 +19,7 @@ from birra.pipeline.inputs import Inputs
 from birra.product.layout import ProductLayout
 from birra.product.rows import ProductRows
 from birra.retrieval.flags import SoundingStatus
+from birra.retrieval.results import Results
 from birra.retrieval.retriever import Retriever
 from birra.retrieval.screening.prescreen import Prescreen
 from birra.retrieval.screening.selection import initial_status, with_reason
@@ -43,28 +45,36 @@ class FrameRangeWorker:
 
     def __call__(self, frames: slice) -> dict[str, AnyArray]:
         """Retrieve a range of frames, and return its rows of the product, by variable."""
-        with stage("reading"):
-            soundings = self.inputs.granule.soundings(frames)
-            status = initial_status(soundings, self.inputs.config.select, self.ids)
-            block, status = self._read(frames, soundings, status)
+        soundings, block, status = self.read(frames)
         with stage("writing"):
             product_rows = ProductRows(self.layout, soundings, status, frames)
-
         if block is not None:
-            fit_labels = product_rows.fit_labels
-            prescreened_by_fit = np.bincount(
-                fit_labels[status == SoundingStatus.PRESCREENED], minlength=fit_labels[-1] + 1
-            )
-            for rows in self._rows_of_each_block(status, fit_labels):
-                labels = fit_labels[rows]
-                results = self.retriever.retrieve(block, rows, labels, prescreened_by_fit[np.unique(labels)])
+            for results in self.retrieve(frames, block, status):
                 with stage("writing"):
                     product_rows.add(results)
-
         with stage("writing"):
             return product_rows.finish()
 
-    def _read(self, frames: slice, soundings: Soundings, status: Ints) -> tuple[Block | None, Ints]:
+    @stage("reading")
+    def read(self, frames: slice) -> tuple[Soundings, Block | None, Ints]:
+        """Return the soundings of a range of frames, their block unless all are dropped, and each one's status."""
+        soundings = self.inputs.granule.soundings(frames)
+        status = initial_status(soundings, self.inputs.config.select, self.ids)
+        return soundings, *self._read_block(frames, soundings, status)
+
+    def retrieve(self, frames: slice, block: Block, status: Ints) -> Iterator[Results]:
+        """Fit the soundings that `read` has left in use, and yield the results a few fits at a time.
+
+        The fits are labelled from 0 at the first of these frames.
+        """
+        fit_index = self.layout.fit_index(frames)
+        fit_labels = fit_index - fit_index[0]
+        prescreened_by_fit = np.bincount(fit_labels[status == SoundingStatus.PRESCREENED], minlength=fit_labels[-1] + 1)
+        for rows in self._rows_of_each_block(status, fit_labels):
+            labels = fit_labels[rows]
+            yield self.retriever.retrieve(block, rows, labels, prescreened_by_fit[np.unique(labels)])
+
+    def _read_block(self, frames: slice, soundings: Soundings, status: Ints) -> tuple[Block | None, Ints]:
         """Read all that the fits need, and drop the soundings that are cloudy or lack an input.
 
         Args:

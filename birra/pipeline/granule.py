@@ -8,16 +8,18 @@ from typing import Any
 
 import numpy as np
 
-from birra._support.arrays import AnyArray
+from birra._support.arrays import AnyArray, Ints
 from birra._support.files import check_output, encodable
 from birra._support.progress import progress
 from birra._support.run_warnings import kept_warnings
 from birra._support.timing import stage
+from birra.calibration.model import Calibration
 from birra.config.schema import Config
 from birra.forward.band import Band
 from birra.forward.tuned.spline_ils import resolved
 from birra.observation.instrument import Window
 from birra.pipeline import warnings
+from birra.pipeline.calibration import calibration_of, require_valid, validity_of
 from birra.pipeline.frame_range import FrameRangeWorker
 from birra.pipeline.inputs import Inputs, all_input_files, identities, open_inputs, wanted_ids
 from birra.pipeline.spectroscopy import SpectroscopyChoice
@@ -67,31 +69,27 @@ def run_granule(
         ids = wanted_ids(config)
         _check_output_before_download(output, inputs, config_file)
 
-        # 2. Load the spectroscopy. Then every input is known, and a thread computes their checksums.
-        choice = SpectroscopyChoice.of(inputs)
-        spectroscopy = choice.load()
+        # 2. Load the calibration and the spectroscopy. Then every input is known, and a thread computes checksums.
+        calibration = calibration_of(config)
+        spectroscopy = SpectroscopyChoice.of(inputs).load()
         input_files = all_input_files(inputs.files, spectroscopy, config)
         input_paths = [path for _, path in input_files]
         check_output(output, config.overwrite, input_paths, create_folder=False)
+        if calibration:
+            run = validity_of(inputs, input_files)
+            require_valid(calibration, inputs, run)
+            warnings.warn_of_calibration(inputs, calibration, run)
         checksums = pool.submit(identities, input_files)
 
         # 3. Set up the retrieval.
-        state = config.state_vector(inputs.windows)
-        settings = checked_settings(config, state)
-        bands = _band_models(inputs, spectroscopy, pool)
-        warnings.warn_before_run(inputs, ids, choice, bands, in_job=in_job)
-        layout = ProductLayout(
-            config, state, [band.channel for band in bands], inputs.frames, inputs.granule.has_corners, _breaks(inputs)
-        )
-        prescreen = Prescreen(settings, bands, state) if settings.screening.stops_early else None
-        retriever = Retriever(settings, bands, state, pool.map)
-        worker = FrameRangeWorker(inputs, ids, layout, retriever, prescreen)
-        attributes = _global_attributes(worker, bands, checksums.result(), spectroscopy.synthetic)
+        worker = prepare_worker(inputs, ids, spectroscopy, calibration, pool, in_job=in_job)
+        layout = worker.layout
+        attributes = _global_attributes(worker, checksums.result(), spectroscopy.synthetic)
 
         # 4. Retrieve the frame ranges and write their rows. The workers start first, or a fork would inherit the file.
         ranges = worker.frame_ranges(workers)
         with (
-            running_workers(worker, ranges, pool, workers, may_fork) as rows_of_ranges,
+            running_workers(worker, inputs, ranges, pool, workers, may_fork) as rows_of_ranges,
             write_product(
                 output, config.overwrite, layout, attributes, lambda: _warnings_attribute(messages, input_paths)
             ) as append,
@@ -99,6 +97,38 @@ def run_granule(
             counts, untrained_fits = _write_rows(layout, ranges, rows_of_ranges, append)
             warnings.warn_after_run(inputs, counts, untrained_fits, attributes["co2_prior"])
     return RunSummary(inputs.frame_count, counts, spectroscopy.synthetic)
+
+
+def prepare_worker(
+    inputs: Inputs,
+    ids: Ints | None,
+    spectroscopy: Spectroscopy,
+    calibration: Calibration | None,
+    pool: Executor,
+    *,
+    in_job: bool,
+) -> FrameRangeWorker:
+    """Build the forward models of a granule, and give the warnings that are due before its retrieval.
+
+    `ids` are the `wanted_ids`, and `in_job` is as in `run_granule`.
+    """
+    config = inputs.config
+    state = config.state_vector(inputs.windows)
+    settings = checked_settings(config, state)
+    bands = _band_models(inputs, spectroscopy, pool)
+    warnings.warn_before_run(inputs, ids, SpectroscopyChoice.of(inputs), bands, in_job=in_job)
+    layout = ProductLayout(
+        settings=config,
+        state=state,
+        channels=[band.channel for band in bands],
+        frames=inputs.frames,
+        corners=inputs.granule.has_corners,
+        breaks=_breaks(inputs),
+        calibrated=calibration is not None,
+    )
+    prescreen = Prescreen(settings, bands, state) if settings.screening.stops_early else None
+    retriever = Retriever(settings, bands, state, pool.map, calibration)
+    return FrameRangeWorker(inputs, ids, layout, retriever, prescreen)
 
 
 def _check_output_before_download(output: Path, inputs: Inputs, config_file: Path | None) -> None:
@@ -150,9 +180,7 @@ def _write_rows(
     return counts, untrained_fits
 
 
-def _global_attributes(
-    worker: FrameRangeWorker, bands: Sequence[Band], checksums: dict[str, list[Any]], synthetic: bool
-) -> dict[str, Any]:
+def _global_attributes(worker: FrameRangeWorker, checksums: dict[str, list[Any]], synthetic: bool) -> dict[str, Any]:
     """Return the attributes that say how the product was made. `checksums` are the `identities` of its inputs."""
     inputs = worker.inputs
     origin = "simulated" if inputs.granule.origin.simulated else "measured"
@@ -163,7 +191,7 @@ def _global_attributes(
     return {
         **provenance(title, configuration, checksums, synthetic),
         **_granule_attributes(inputs),
-        **_band_attributes(bands),
+        **_band_attributes(worker.retriever.bands),
         "engine": engine,
         "engine_requested": inputs.config.engine,
     }

@@ -151,6 +151,8 @@ def all_input_files(files: InputFiles, spectroscopy: Spectroscopy | None, config
         input_files += [("lines", path) for path in line_files]
         if solar_file:
             input_files.append(("solar", solar_file))
+    if isinstance(config.calibration, Path):
+        input_files.append(("calibration", config.calibration))
     if isinstance(config.sounding_ids, Path):
         input_files.append(("sounding_ids", config.sounding_ids))
     return input_files

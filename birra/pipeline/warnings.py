@@ -5,6 +5,8 @@ from collections.abc import Sequence
 
 from birra._support.arrays import Ints
 from birra._support.run_warnings import warn
+from birra.calibration.model import Calibration
+from birra.calibration.validity import Validity, first_difference
 from birra.config.physics import WindowSettings
 from birra.config.schema import ANCILLARY_KEYS, AUTO, Config
 from birra.forward.band import Band
@@ -29,6 +31,15 @@ def warn_before_run(
     _warn_of_spectroscopy(inputs, choice, bands)
     if ids is not None and not in_job:  # A job's list is for all its granules, and is checked with the job.
         warn_of_absent_ids(ids, inputs.absent_ids(ids), f"the frames of {inputs.files.l1b.name} that are retrieved")
+
+
+def warn_of_calibration(inputs: Inputs, calibration: Calibration, run: Validity) -> None:
+    """Warn if the calibration was learnt with settings under which the bias may be another than in this `run`."""
+    expected = calibration.validity.expected
+    key = first_difference(expected, run.expected)
+    if key:
+        learnt = f"{inputs.config.calibration} was learnt with {key} {expected[key]}"
+        warn(f"{learnt}, and this run has {run.expected[key]}. The bias may differ: calibrate for this run.")
 
 
 def warn_after_run(inputs: Inputs, counts: Counts, untrained_fits: int, prior_source: str) -> None:

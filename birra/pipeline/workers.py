@@ -18,15 +18,12 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from birra._support import blas, timing
-from birra._support.arrays import AnyArray
 from birra._support.errors import user_error
 from birra._support.processes import quit_with_parent
 from birra.config.schema import Config
-from birra.pipeline.frame_range import FrameRangeWorker
+from birra.pipeline.inputs import Inputs
 
 _R = TypeVar("_R")
-# The product's rows for a range of frames, by variable.
-_RangeRows = dict[str, AnyArray]
 
 # A round figure. With fewer frames, each process would lose more in loading the compiled functions than it gains.
 FEWEST_FRAMES_TO_FORK = 1000
@@ -37,7 +34,7 @@ _RANGES_AHEAD = 16
 _RANGES_AHEAD_WITH_SPECTRA = 2
 
 # These are set only in a forked process, which inherits them from its parent. They cannot be pickled with each range.
-_forked_worker: FrameRangeWorker
+_forked_worker: Callable[[slice], Any]
 _stop_event: Any
 
 
@@ -66,18 +63,23 @@ def thread_pool(count: int) -> Iterator[Executor]:
 
 @contextmanager
 def running_workers(
-    worker: FrameRangeWorker, ranges: Sequence[slice], threads: Executor, count: int, may_fork: bool
-) -> Iterator[Iterator[_RangeRows]]:
-    """Start the work on the frame ranges, and yield an iterator over their rows, in the order of `ranges`.
+    worker: Callable[[slice], _R],
+    inputs: Inputs,
+    ranges: Sequence[slice],
+    threads: Executor,
+    count: int,
+    may_fork: bool,
+) -> Iterator[Iterator[_R]]:
+    """Start the work on the frame ranges, and yield an iterator over their results, in the order of `ranges`.
 
     Args:
         worker: What retrieves one range.
+        inputs: The granule.
         ranges: The frame ranges.
         threads: The pool to use unless processes are forked. It must be idle, as a fork copies no other thread.
         count: The number of workers.
         may_fork: Whether this process runs nothing but birra.
     """
-    inputs = worker.inputs
     ahead = count * (_RANGES_AHEAD_WITH_SPECTRA if inputs.config.save_spectra else _RANGES_AHEAD)
     forking_pays = count > 1 and inputs.frame_count >= FEWEST_FRAMES_TO_FORK
     if not (may_fork and sys.platform == "linux" and forking_pays):
@@ -113,7 +115,7 @@ def _map_in_order(pool: Executor, work: Callable[[slice], _R], ranges: Sequence[
     return results()
 
 
-def _start_fork(worker: FrameRangeWorker, stop_event: Any) -> None:
+def _start_fork(worker: Callable[[slice], Any], stop_event: Any) -> None:
     """Prepare a newly forked process for `_retrieve_in_fork`."""
     global _forked_worker, _stop_event
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C reaches the whole process group, and the parent answers it.
@@ -124,14 +126,14 @@ def _start_fork(worker: FrameRangeWorker, stop_event: Any) -> None:
     timing.take_seconds()  # Discard the timings so far, which are the parent's.
 
 
-def _retrieve_in_fork(frames: slice) -> tuple[_RangeRows, dict[str, float]]:
-    """Return the rows of a range, or none if the parent has stopped, and the seconds that each stage took."""
-    rows = {} if _stop_event.is_set() else _forked_worker(frames)
-    return rows, timing.take_seconds()
+def _retrieve_in_fork(frames: slice) -> tuple[Any, dict[str, float]]:
+    """Return the result of a range, or None if the parent has stopped, and the seconds that each stage took."""
+    result = None if _stop_event.is_set() else _forked_worker(frames)
+    return result, timing.take_seconds()
 
 
-def _add_timings_of_fork(result: tuple[_RangeRows, dict[str, float]]) -> _RangeRows:
-    """Add a fork's timings to those of this process, and return its rows."""
-    rows, seconds_by_stage = result
+def _add_timings_of_fork(result_and_timings: tuple[_R, dict[str, float]]) -> _R:
+    """Add a fork's timings to those of this process, and return its result."""
+    result, seconds_by_stage = result_and_timings
     timing.add_seconds(seconds_by_stage)
-    return rows
+    return result

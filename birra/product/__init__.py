@@ -3,6 +3,8 @@
 variable.py          what describes one variable, and its CF attributes
 input_variables.py   the variables that come from the granule: time, position, angles, status
 variables.py         the variables that come from the fits, and the version of the format
+calibration_variables.py
+                     those that a calibration adds
 layout.py            which frames go into which fit; the variables and dimensions of one product
 rows.py              the values of all variables for a frame range
 provenance.py        the global attributes that say how the product was made

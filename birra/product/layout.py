@@ -13,6 +13,7 @@ from birra.config.settings import Settings
 from birra.forward.state import StateVector
 from birra.observation.block import CORNERS
 from birra.observation.channel import Channel
+from birra.product.calibration_variables import calibration_variables
 from birra.product.input_variables import InputVariable, input_variables
 from birra.product.variable import Variable
 from birra.product.variables import RetrievedVariable, column_name, retrieved_variables
@@ -28,6 +29,7 @@ class ProductLayout:
     frames: slice  # the frames of the granule that the product covers
     corners: bool  # whether the granule has the corners of its footprints
     breaks: Sequence[int] = ()  # the frames that share no fit with the frame before
+    calibrated: bool = False
 
     @property
     def footprints(self) -> int:
@@ -59,7 +61,8 @@ class ProductLayout:
 
     @cached_property
     def from_fits(self) -> list[RetrievedVariable]:
-        return retrieved_variables(self.settings, self.state, [channel.name for channel in self.channels])
+        variables = retrieved_variables(self.settings, self.state, [channel.name for channel in self.channels])
+        return variables + calibration_variables() if self.calibrated else variables
 
     @cached_property
     def variables(self) -> list[Variable]:

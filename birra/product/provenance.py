@@ -10,6 +10,9 @@ from birra._support.hdf5 import Hdf5File
 from birra._support.version import __version__
 from birra.product.variables import FORMAT_VERSION
 
+CALIBRATED_COMMENT = "Calibrated: see the attribute calibration, and calibration_flag for what is not bias-corrected."
+_IDENTITY_DIGITS = 12
+
 
 def provenance(title: str, configuration: dict[str, Any], inputs: dict[str, Any], synthetic: bool) -> dict[str, Any]:
     """Return the global attributes of a new product.
@@ -22,13 +25,15 @@ def provenance(title: str, configuration: dict[str, Any], inputs: dict[str, Any]
     """
     if synthetic:
         title += " with SYNTHETIC spectroscopy"
-    return {
+    calibration = calibration_identity(inputs)
+    corrected = CALIBRATED_COMMENT if calibration else "Not bias-corrected."
+    attributes = {
         "Conventions": "CF-1.8",
         "title": title,
         "source": f"birra {__version__}: Beer-Lambert terms, generalized variable projection",
         "history": f"{datetime.now(UTC):%Y-%m-%dT%H:%M:%SZ} written by birra {__version__}",
         "references": "https://doi.org/10.3390/math11132839",
-        "comment": "Not bias-corrected. Uncertainties cover scattering only if the light path was fitted.",
+        "comment": f"{corrected} Uncertainties cover scattering only if the light path was fitted.",
         "birra_version": __version__,
         "format_version": np.int32(FORMAT_VERSION),
         "spectroscopy": "synthetic" if synthetic else "from files",
@@ -36,6 +41,17 @@ def provenance(title: str, configuration: dict[str, Any], inputs: dict[str, Any]
         "configuration": json.dumps(configuration),
         "inputs": json.dumps(inputs),
     }
+    if calibration:
+        attributes["calibration"] = calibration
+    return attributes
+
+
+def calibration_identity(inputs: dict[str, Any]) -> str:
+    """Return the start of the SHA-256 of the calibration among a product's inputs, or an empty text if it has none."""
+    files = inputs.get("calibration")
+    if not files:
+        return ""
+    return f"sha256 {(files[0].get('sha256') or files[0]['sha256_of_pieces'])[:_IDENTITY_DIGITS]}"
 
 
 def recorded(file: Hdf5File, attribute: str) -> dict[str, Any]:

@@ -17,25 +17,21 @@ class ProductRows:
         soundings: All soundings of the frame range.
         status: The `SoundingStatus` (sounding) before any fit.
         frames: The frame range, counted in the granule.
-
-    Attributes:
-        fit_labels: The fit (sounding) of each sounding, counted from the first fit of the frame range.
     """
 
     def __init__(self, layout: ProductLayout, soundings: Soundings, status: Ints, frames: slice) -> None:
         frame = frames.start + np.arange(len(soundings)) // layout.footprints
         fit_index = layout.fit_index(frames)
-        self.fit_labels = fit_index - fit_index[0]
         self._layout = layout
         self._index = SoundingIndex(soundings, frame, fit_index, status.copy())
-        sizes = layout.sizes | {"sounding": len(soundings), "fit": int(self.fit_labels[-1]) + 1}
+        sizes = layout.sizes | {"sounding": len(soundings), "fit": int(fit_index[-1] - fit_index[0]) + 1}
         self._values: dict[str, AnyArray] = {}
         for variable in layout.variables:
             shape = [sizes[dimension] for dimension in variable.dimensions]
             self._values[variable.name] = np.full(shape, variable.missing_value, variable.dtype)
 
     def add(self, results: Results) -> None:
-        """Store the results of one block in the rows of its fits and soundings."""
+        """Store the results of one block in their rows. Its fits are labelled from the first of the frame range."""
         rows_along = {"fit": results.fits.labels, "sounding": results.soundings.rows}
         self._index.status[results.soundings.rows] = results.soundings.status
         with np.errstate(over="ignore"):  # A value beyond the range of float32 becomes infinite.

@@ -58,3 +58,11 @@ class Quality(IntFlag):
     CLOUD_DECK = 256
     LOW_CLOUD = 512
     OUTSIDE_TRAINING = 1024
+
+
+class CalibrationFlag(IntFlag):
+    """Where a calibration falls short of a fit. Such a fit can still be good: its error allows for the bias."""
+
+    NO_BIAS_CORRECTION = 1  # there was no reference over its surface
+    OUTSIDE_PATTERN_RANGE = 2
+    OUTSIDE_BIAS_RANGE = 4

@@ -50,6 +50,17 @@ class LightPathResults(NamedTuple):
     narrowing: Floats  # of the lines, as `screening.low_cloud` defines it; NaN if their width is not fitted
 
 
+class BiasCorrection(NamedTuple):
+    """The result of `diagnostics.bias_correction`, with a row for each fit."""
+
+    features: Floats  # (feature of `BIAS_FEATURES`); NaN for one that is not fitted
+    surface: Ints  # `Surface`
+    bias_ppm: Floats  # to subtract; 0 where the surface has no bias model
+    variance_ppm2: Floats  # to add
+    gradient_ppm: Floats  # (parameter): of the bias, in the state
+    flags: Ints  # `CalibrationFlag` bits
+
+
 class Radiances(NamedTuple):
     """Arrays (sounding, sample of the window), NaN at samples that are not in use."""
 
@@ -67,13 +78,15 @@ class FitResults:
     quality: Ints  # `Quality` bits
     soundings_used: Ints
     iterations: Ints  # of the joint fit, plus the mean over its soundings of their earlier ones
-    column_ppm: Estimate  # with the total error
+    column_ppm: Estimate  # with the total error, and after any bias correction
+    raw_ppm: Floats  # before that correction
     noise_ppm: Floats  # the error if all residuals were noise
     apriori_ppm: Floats  # the prior's column
     reference_gas_apriori_ppm: Floats  # the same for the proxy, if the target has one
     nonlinear: dict[str, Estimate]  # by the unknown's name, with an axis of bands if each band has its own
     footprint_chi2: Floats  # the reduced chi-squared of its soundings' own scales about their mean
     light_path: LightPathResults | None  # None if it is not fitted
+    correction: BiasCorrection | None  # None without a calibration
 
 
 @dataclass(frozen=True)

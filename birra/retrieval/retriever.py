@@ -3,8 +3,7 @@
 A sounding is one footprint's spectra in the weak and the strong CO2 band; the O2 band is not used. A *fit* is the
 soundings that are retrieved jointly, as a rule the eight of a frame. They share a state vector, with a scale on each
 gas's prior profile, and the fit's XCO2 is the CO2 scale times the prior's XCO2. The scales have no prior constraint, so
-only the shape of a prior profile matters. Each spectrum has its own albedo. The surface pressure is the meteorology's,
-and there is no bias correction.
+only the shape of a prior profile matters. Each spectrum has its own albedo. The surface pressure is the meteorology's.
 
 The *light path* is a few more unknowns that stand for scattering by thin aerosol and cirrus. With it, each sounding may
 differ a little from the shared state, by a *random effect*. Screening goes by the *reference gas*: CO2, even where the
@@ -21,6 +20,9 @@ gives the others their meteorology and prior profiles, and takes step 0. `Retrie
     4. Joint fit of the remaining soundings         light path      no scattering   (done in 2)
     5. Work out errors, flags, averaging kernels    yes             yes             yes
 
+A *calibration*, if the user gives one, acts in three places. Its residual pattern is divided out of the spectra in step
+1, its prior means are in the state vector, and its bias is subtracted in step 5.
+
 Where to change
     a cloud test            in `screening`: `prescreen` for step 0, and `decision` for step 3. For step 5, `cloud_deck`,
                             `low_cloud` and `scattering` measure, and `quality` applies the limits.
@@ -30,6 +32,7 @@ Where to change
     a gas's prior profile   `spectroscopy.co2_prior` or `spectroscopy.ch4_prior` for the climatology;
                             `pipeline.frame_range` chooses between the climatology, a prior file and a constant
     the error estimate      `diagnostics.uncertainty` has the budget, and names the file of each term
+    a feature of the bias   `calibration.bias` lists them, and `diagnostics.bias_correction` works them out
     the physics             `forward.reference`, and then `forward.tuned`
 """
 
@@ -41,6 +44,7 @@ import numpy as np
 from birra._support.arrays import Ints
 from birra._support.buffers import ReusedBuffer
 from birra._support.groups import Groups
+from birra.calibration.model import Calibration
 from birra.config.settings import Settings
 from birra.forward.band import Band
 from birra.forward.state import StateVector
@@ -62,6 +66,7 @@ class Retriever:
     """The settings and forward models of one granule. Threads may share it.
 
     Attributes:
+        bands: The forward model of each band.
         tuned: Whether the tuned engine serves, and not the reference one.
     """
 
@@ -71,10 +76,14 @@ class Retriever:
         bands: Sequence[Band],
         state: StateVector,
         map_footprints: Callable[..., Iterable[Any]] = map,
+        calibration: Calibration | None = None,
     ) -> None:
         """Prepare the forward models. `map_footprints` works like `map`, and may use several threads."""
         self._settings = settings
-        self._bands = bands
+        self.bands = bands
+        self._calibration = calibration
+        if calibration:
+            state = state.with_prior_means(calibration.prior_means)
         self._spectra_buffers = [ReusedBuffer() for _ in bands]
         nodes = node_models(bands, state, map_footprints) if settings.wants_tuned_engine else []
         self.tuned = bool(nodes)
@@ -103,7 +112,11 @@ class Retriever:
         first_unknowns = self._beer_lambert.state
 
         # 1. Set up. A sounding with too few samples or too little light goes no further.
-        problem = set_up(block, rows, fits, self._bands, first_unknowns, settings.weighted, self._spectra_buffers)
+        outside_pattern = np.zeros(len(rows), bool)
+        if self._calibration:
+            channels = [band.channel for band in self.bands]
+            block, outside_pattern = self._calibration.pattern.removed_from(block, rows, channels)
+        problem = set_up(block, rows, fits, self.bands, first_unknowns, settings.weighted, self._spectra_buffers)
         status = radiance_status(problem, settings.select)
         usable = status == SoundingStatus.USED
 
@@ -129,4 +142,4 @@ class Retriever:
             solution = first_fit
 
         # 5. The column averages with their errors, the quality flags and the averaging kernels.
-        return diagnose(problem, solver, solution, decision, status, clipped)
+        return diagnose(problem, solver, solution, decision, status, clipped, self._calibration, outside_pattern)

@@ -2,6 +2,7 @@
 
     `scene`         the orbit, weather, ground and true gases, with `clouds` and `haze`
     `instrument`    an invented spectrometer
+    `world`         lasting errors of that spectrometer and of the spectroscopy
     `radiance`      the spectra that it records of a scene
     `granule`       the files
 

@@ -21,6 +21,7 @@ from birra.observation.origin import SYNTHETIC_SOURCE
 from birra.simulation.instrument import make_header
 from birra.simulation.radiance import Spectrometer, true_layers
 from birra.simulation.scene import ABSORBERS, Scenario, Scene, make_scene
+from birra.simulation.world import TrueSpectroscopy
 from birra.spectroscopy.gases import CO2
 from birra.spectroscopy.sources import Spectroscopy
 
@@ -63,9 +64,10 @@ def simulate(
         check_output(path, overwrite)
 
     if not headers:
-        instrument_rng = np.random.default_rng([scenario.seed, 1])
+        instrument_rng = np.random.default_rng([scenario.instrument_seed, 1])
         headers = {band: make_header(band, instrument_rng, scenario.compact) for band in DETECTORS}
-    spectrometers = {band: Spectrometer(band, header, spectroscopy, scenario) for band, header in headers.items()}
+    nature = spectroscopy if scenario.world is None else TrueSpectroscopy(spectroscopy, scenario.world)
+    spectrometers = {band: Spectrometer(band, header, nature, scenario) for band, header in headers.items()}
     lines = ", ".join(path.name for path in spectroscopy.line_files) or SYNTHETIC_SOURCE
     solar = spectroscopy.solar_file.name if spectroscopy.solar_file else SYNTHETIC_SOURCE
     with ExitStack() as stack:

@@ -1,6 +1,6 @@
 """The spectra that a simulated instrument records of a scene.
 
-    L = illumination * [ (1 - f) (r S_ground + haze) + f r_cloud S_cloud + offset * r at the window's middle ] + noise
+    L = gain illumination [(1 - f) (r S_ground + haze) + f r_cloud S_cloud + offset r at the window's middle] + noise
 
 Here f is the cloud cover, r the albedo, and S the convolved product of the sunlight and the two-way transmittance down
 to the ground or to the cloud's top. The spectra are worked out at every grid point, so they share no error with the
@@ -22,6 +22,7 @@ from birra.instruments.oco.bands import DETECTORS, FOOTPRINTS
 from birra.instruments.oco.writer import Header
 from birra.simulation.instrument import WINDOW_OF_BAND
 from birra.simulation.scene import ABSORBERS, Scenario, Scene
+from birra.simulation.world import TrueInstrument
 from birra.spectroscopy.gases import CO2
 from birra.spectroscopy.sources import Spectroscopy
 
@@ -56,11 +57,14 @@ class Spectrometer:
         self._scenario = scenario
         window = WINDOW_OF_BAND[name]
 
-        rng = np.random.default_rng([scenario.seed, 3, DETECTORS[name].index])
+        rng = np.random.default_rng([scenario.instrument_seed, 3, DETECTORS[name].index])
         width_draws, offset_draws = rng.normal(size=(2, FOOTPRINTS, 1))
         width_factors = 1 + scenario.width_error * width_draws
-        self._zero_offsets = scenario.offset_error * offset_draws
-        true_header = replace(header, ils_offset_um=header.ils_offset_um * width_factors[..., None].astype(np.float32))
+        instrument = TrueInstrument.of(name, header, scenario.world)
+        self._gain = instrument.gain
+        self._zero_offsets = instrument.zero_level + scenario.offset_error * offset_draws
+        ils_offset_um = instrument.header.ils_offset_um * width_factors[..., None].astype(np.float32)
+        true_header = replace(instrument.header, ils_offset_um=ils_offset_um)
         self._band = Band(true_header.channel(window), spectroscopy, ABSORBERS)
         self._convolution = Convolution(self._band)
 
@@ -103,7 +107,7 @@ class Spectrometer:
             light[cloudy] += reflectance * above_clouds(direct_path)
 
         light += self._zero_offsets[footprint] * polynomial[:, :1]
-        return np.asarray(light * self._band.illumination(geometry)[:, None])
+        return np.asarray(light * self._gain[footprint] * self._band.illumination(geometry)[:, None])
 
     def record(self, scene: Scene, rng: np.random.Generator) -> Floats:
         """Return the spectra as recorded: with the scenario's noise and spikes, and garbage in the bad samples."""

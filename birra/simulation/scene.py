@@ -64,6 +64,12 @@ class Scenario:
     width_error: float = 0.0  # of the line shapes' width in each footprint and band, relative to that width
     offset_error: float = 0.0  # of the zero level in each footprint and band, relative to the continuum
     cloud_stretches: float = 0.0  # the fraction of the footprints in long stretches of cloud, which hide `clouds`
+    world: int | None = None  # the seed of the lasting errors in `world`; None for none
+
+    @property
+    def instrument_seed(self) -> int:
+        """The seed of the instrument. Granules of one world have the same, whatever the `seed` of their scenes."""
+        return self.seed if self.world is None else self.world
 
     @property
     def start_s(self) -> float:

@@ -51,13 +51,13 @@ def compare(products: Products | Path, path: Path, kernel: bool = False) -> Pair
         cause = f"it lacks {' or '.join(map(products.target.name, PRIOR_NAMES))}, which the kernel needs"
         raise user_error(path, cause, "Give a whole Lite file or export, or leave out --kernel")
 
-    matcher = _Matcher(products, path, reference, track, kernel)
+    matcher = Matcher(products, path, reference, track, kernel)
     detail = Detail.PROFILES if kernel else Detail.SCENE
     (matched, flagged_fits), read = read_products(products, detail, matcher.match_all, matcher.check, flagged_too=True)
     if not len(matched["xco2"]):
         raise _no_match_error(products, path, matcher.has_common_sounding(), flagged_fits > 0)
 
-    table = _pair_for_each_fit(matched, products.target)
+    table = pair_for_each_fit(matched, products.target)
     count = f"{counted(len(table['xco2']), 'fit')} of {counted(len(matched['xco2']), 'sounding')}"
     if flagged_fits:
         count += f"; {flagged_fits:,} more are flagged (--all takes them too)"
@@ -65,7 +65,7 @@ def compare(products: Products | Path, path: Path, kernel: bool = False) -> Pair
     return Pairs(read, path, table, kernel, "fit", {"count": count}, soundings)
 
 
-class _Matcher:
+class Matcher:
     """Looks the soundings of some products up in one reference."""
 
     def __init__(self, products: Products, path: Path, reference: Reference, track: Track | None, kernel: bool) -> None:
@@ -104,14 +104,14 @@ class _Matcher:
         kept = []
         flagged_fits = 0
         for source, table in tables:
-            matched, good = self._match(source, table)
+            matched, good = self.match(source, table)
             if self._products.good_only:
                 flagged_fits += len(np.setdiff1d(matched["fit_id"], matched["fit_id"][good]))
                 matched = take(matched, good)
             kept.append(matched)
         return join(kept), flagged_fits
 
-    def _match(self, source: SourceProduct, table: DataTable) -> tuple[DataTable, Bools]:
+    def match(self, source: SourceProduct, table: DataTable) -> tuple[DataTable, Bools]:
         """Return the soundings for which the reference has a value, and which of them are good in both files.
 
         They gain the columns `reference_raw`, and `reference`, which is that value after any kernel.
@@ -144,7 +144,7 @@ class _Matcher:
         return False
 
 
-def _pair_for_each_fit(matched: DataTable, target: Target) -> DataTable:
+def pair_for_each_fit(matched: DataTable, target: Target) -> DataTable:
     """Reduce the matched soundings to a row for each fit."""
     fit, first_row = group_by(matched["source_index"], matched["fit_id"])
     pairs = {

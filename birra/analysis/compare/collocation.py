@@ -8,6 +8,7 @@ are averaged as the soundings are.
 
 import logging
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -52,25 +53,10 @@ def compare_with_station(
             _log.warning(message, path, len(station.positions))
 
         soundings, read = _soundings_near(products, station, criteria, kernel)
-        overpass, first_row = group_by_overpass(soundings["time"], soundings["instrument"], soundings["position"])
-        means = WeightedMeans(soundings, overpass)
-        table = _satellite_columns(soundings, means, first_row)
+        table, matched, positions, _, _ = pair_overpasses(soundings, station, criteria, kernel)
 
-        positions = [station.positions[index] for index in soundings["position"][first_row]]
-        reach_s = 3600 * criteria.hours
-        spectra = [
-            position.spectra_between(time_s - reach_s, time_s + reach_s)
-            for position, time_s in zip(positions, table["time"], strict=True)
-        ]
-        matched = np.array([rows.size > 0 for rows in spectra])
-        if not matched.any():
-            raise _no_spectra_error(path, positions, table["time"], criteria)
-        table |= _station_columns(station, spectra)
-        if kernel:
-            table["reference"] = means.of(_station_through_kernel(station, spectra, soundings, overpass))
-        else:
-            table["reference"] = table["reference_raw"]
-
+    if not matched.any():
+        raise _no_spectra_error(path, positions, table["time"], criteria)
     if len(station.positions) > 1:
         table["station_latitude"] = np.array([position.latitude_deg for position in positions])
         table["station_longitude"] = np.array([position.longitude_deg for position in positions])
@@ -79,25 +65,60 @@ def compare_with_station(
     return Pairs(read, path, take(table, in_time_order), kernel, "overpass", lines)
 
 
-def _soundings_near(
-    products: Products, station: Station, criteria: CollocationCriteria, kernel: bool
-) -> tuple[DataTable, ProductsRead]:
-    """Read the soundings that are near a position of the station. Refuse the products if there are none.
+def near_station(soundings: DataTable, station: Station, criteria: CollocationCriteria) -> tuple[DataTable, float]:
+    """Return the soundings that are near a position of the station, and the least distance of any in km.
 
     The table gains the columns `position`, an index of `station.positions`, and `distance_km` from that position. A
     sounding that is near two positions has two rows.
     """
+    near = []
+    nearest_km = np.inf
+    for index, position in enumerate(station.positions):
+        km = distance_km(soundings["latitude"], soundings["longitude"], position.latitude_deg, position.longitude_deg)
+        with_distance = soundings | {"distance_km": km, "position": np.full(len(km), index)}
+        near.append(take(with_distance, km <= criteria.distance_km))
+        nearest_km = km.min(initial=nearest_km)
+    return join(near), nearest_km
+
+
+class Overpasses(NamedTuple):
+    """The overpasses of a station, whether or not it took spectra during them."""
+
+    table: DataTable  # the columns of the pairs, with a row for each overpass
+    matched: Bools  # (overpass): whether it has spectra
+    positions: list[Position]  # the station's, for each overpass
+    of_sounding: Ints  # (sounding): its overpass
+    means: WeightedMeans  # of the soundings of each overpass
+
+
+def pair_overpasses(soundings: DataTable, station: Station, criteria: CollocationCriteria, kernel: bool) -> Overpasses:
+    """Average the soundings that `near_station` has found, at least one, and the station's spectra, by overpass."""
+    overpass, first_row = group_by_overpass(soundings["time"], soundings["instrument"], soundings["position"])
+    means = WeightedMeans(soundings, overpass)
+    table = _satellite_columns(soundings, means, first_row)
+
+    positions = [station.positions[index] for index in soundings["position"][first_row]]
+    reach_s = 3600 * criteria.hours
+    spectra = [
+        position.spectra_between(time_s - reach_s, time_s + reach_s)
+        for position, time_s in zip(positions, table["time"], strict=True)
+    ]
+    table |= _station_columns(station, spectra)
+    if kernel:
+        table["reference"] = means.of(_station_through_kernel(station, spectra, soundings, overpass))
+    else:
+        table["reference"] = table["reference_raw"]
+    return Overpasses(table, np.array([rows.size > 0 for rows in spectra]), positions, overpass, means)
+
+
+def _soundings_near(
+    products: Products, station: Station, criteria: CollocationCriteria, kernel: bool
+) -> tuple[DataTable, ProductsRead]:
+    """Read the soundings that are `near_station`. Refuse the products if there are none."""
 
     def select(tables: ProductTables) -> tuple[DataTable, float]:
-        near = []
-        nearest_km = np.inf
-        for _, table in tables:
-            for index, position in enumerate(station.positions):
-                km = distance_km(table["latitude"], table["longitude"], position.latitude_deg, position.longitude_deg)
-                with_distance = table | {"distance_km": km, "position": np.full(len(km), index)}
-                near.append(take(with_distance, km <= criteria.distance_km))
-                nearest_km = km.min(initial=nearest_km)
-        return join(near), nearest_km
+        near, nearest_km = zip(*(near_station(table, station, criteria) for _, table in tables), strict=True)
+        return join(near), min(nearest_km)
 
     detail = Detail.PROFILES if kernel else Detail.SCENE
     (soundings, nearest_km), read = read_products(products, detail, select, require_kernel if kernel else None)

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from birra._support.arrays import Floats, take
+from birra._support.arrays import Floats, Ints, take
 from birra._support.errors import user_error
 from birra._support.groups import group_by
 from birra.analysis.table.arrays import DataTable, date_parts, join
@@ -61,14 +61,13 @@ def _average(table: DataTable, interval_s: float) -> DataTable:
     """Return the averages of soundings that fill whole intervals, in the order of their first sounding ids."""
     group, first_row = group_by(_interval_numbers(table["time"], interval_s), *(table[name] for name in _KEPT_APART))
     means = WeightedMeans(table, group)
-    quality_bits = np.zeros(len(first_row), np.int32)
-    np.bitwise_or.at(quality_bits, group, table["xco2_qf_bitflag"])
     averages: DataTable = {
         "date": date_parts(means.of(table["time"])),
         "xco2_uncertainty": means.uncertainty,
         "xco2_noise": means.noise,
         "xco2_spread": means.standard_deviation,
-        "xco2_qf_bitflag": quality_bits,
+        "xco2_qf_bitflag": _bits_of_any(table["xco2_qf_bitflag"], group),
+        "calibration_flag": _bits_of_any(table["calibration_flag"], group),
         "n_soundings": means.sounding_count,
         "n_fits": means.fit_count,
         "source_index": table["source_index"][first_row],
@@ -84,3 +83,10 @@ def _average(table: DataTable, interval_s: float) -> DataTable:
         elif column.averaged is Averaged.FIRST:
             averages[name] = table[name][first_row]
     return take(averages, np.argsort(averages["sounding_id"]))
+
+
+def _bits_of_any(bits: Ints, group: Ints) -> Ints:
+    """Return the flag bits (group) that any row of each group has."""
+    combined = np.zeros(group.max() + 1, np.int32)
+    np.bitwise_or.at(combined, group, bits)
+    return combined

@@ -9,6 +9,7 @@ from birra.analysis.table.target import LITE_BAND_NAMES, Target
 from birra.atmosphere.layers import KERNEL_LEVELS
 from birra.observation.block import CORNERS
 from birra.observation.modes import OperationMode
+from birra.product.calibration_variables import CALIBRATION_FLAG
 from birra.product.reader import INSTRUMENT_BY_CODE
 from birra.product.variable import Variable
 from birra.product.variables import PROXY_APRIORI
@@ -126,7 +127,8 @@ COLUMNS = (
     _column("Sounding/land_fraction", "share of land", "percent"),
     _column("Sounding/altitude", "surface height", "m"),
     _column("Retrieval/surface_type", "0 water, 1 anything else", "", "i1", Averaged.FIRST),
-    _column("Retrieval/xco2_raw", "the same as xco2, which has no bias correction", "ppm"),
+    _column("Retrieval/xco2_raw", "xco2 before any bias correction", "ppm"),
+    Column(replace(CALIBRATION_FLAG, dimensions=(ROW_DIMENSION,)), "Retrieval", Averaged.DERIVED),
     _column("Retrieval/psurf", "surface pressure of the meteorology; it is not fitted", "hPa"),
     _column("Retrieval/h2o_scale", "factor on the prior column of water"),
     *(column for band in dict.fromkeys(LITE_BAND_NAMES.values()) for column in _band_columns(band)),

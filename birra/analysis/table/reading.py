@@ -16,8 +16,9 @@ from birra._support.version import __version__
 from birra.analysis.table.arrays import DataTable
 from birra.analysis.table.products import WITH_FLAGGED, Products
 from birra.analysis.table.soundings import Detail, SoundingsRead, read_soundings
-from birra.analysis.table.source import SourceProduct, differing_keys
+from birra.analysis.table.source import NO_CALIBRATION, SourceProduct, differing_keys
 from birra.observation.summary import counted
+from birra.product.provenance import CALIBRATED_COMMENT
 from birra.product.reader import INSTRUMENT_BY_CODE
 
 _log = logging.getLogger(__name__)
@@ -77,12 +78,14 @@ class ProductsRead:
         """Return the global attributes of the file that a command, export or grid, made of these products."""
         instruments = ", ".join(dict.fromkeys(INSTRUMENT_BY_CODE[source.instrument] for source in self.used))
         presets = ", ".join(sorted({source.settings["preset"] for source in self.used}))
+        calibrations = list(dict.fromkeys(source.calibration for source in self.used))
         attributes = {
             "title": f"{title} with SYNTHETIC spectroscopy" if self.synthetic else title,
             "source": f"{counted(len(self.used), 'product')} of birra, preset {presets}",
             "history": f"{datetime.now(UTC):%Y-%m-%dT%H:%M:%SZ} written by birra {__version__} {command}",
             "fits_taken": "good ones" if self.products.good_only else WITH_FLAGGED,
-            "comment": "Not bias-corrected.",
+            "comment": "Not bias-corrected." if calibrations == [NO_CALIBRATION] else CALIBRATED_COMMENT,
+            "calibration": ", ".join(calibrations),
             "Platform": instruments,
             "Sensor": instruments,
             "birra_version": __version__,

@@ -21,7 +21,7 @@ from birra.observation.block import LAND_PERCENT, WATER_PERCENT
 from birra.observation.track import is_position
 from birra.product.reader import noise_variable, open_product, sounding_ids
 from birra.product.variables import PROXY_APRIORI
-from birra.retrieval.flags import SoundingStatus
+from birra.retrieval.flags import CalibrationFlag, SoundingStatus
 
 # A product has no checksums, so values beyond these limits are taken for damage.
 _MOST_PPM = 1e6  # a pure gas
@@ -179,7 +179,6 @@ def _scene_columns(product: _ProductView, source: SourceProduct, values: DataTab
     table |= {
         "xco2_qf_bitflag": product.of_fit("xco2_qf_bitflag"),
         "xco2_apriori": product.of_fit("xco2_apriori"),
-        "xco2_raw": values["xco2"],
         "h2o_scale": product.of_fit("h2o_scale") if product.has("h2o_scale") else missing,
         "airmass": _secant(table["solar_zenith_angle"]) + _secant(table["sensor_zenith_angle"]),
         "altitude": product.of_sounding("surface_altitude"),
@@ -187,6 +186,11 @@ def _scene_columns(product: _ProductView, source: SourceProduct, values: DataTab
         "surface_type": (values["land_water_indicator"] != Surface.WATER).astype(np.int8),
         "orbit": np.full(count, UNKNOWN_ORBIT if orbit is None else orbit, np.int32),
     }
+    table["xco2_raw"] = product.of_fit("xco2_raw") if product.has("xco2_raw") else values["xco2"]
+    if product.has("calibration_flag"):
+        table["calibration_flag"] = product.of_fit("calibration_flag")
+    else:
+        table["calibration_flag"] = np.full(count, CalibrationFlag.NO_BIAS_CORRECTION, np.int8)
     if product.has("operation_mode"):
         table["operation_mode"] = product.of_sounding("operation_mode")
     else:

@@ -11,14 +11,14 @@ from typing import Any
 
 import numpy as np
 
-from birra._support.cache import content_key
 from birra._support.errors import user_error
+from birra._support.files import joint_checksum
 from birra._support.hdf5 import Hdf5File
 from birra.analysis.table.target import Target
 from birra.instruments import registry
 from birra.product import reader
 from birra.product.integrity import require_consistent_fit_index
-from birra.product.provenance import recorded, recorded_prior_source
+from birra.product.provenance import calibration_identity, recorded, recorded_prior_source
 from birra.product.variables import column_name
 
 # The configuration keys that have no bearing on a bias. Any other key counts, so a new one needs no listing.
@@ -30,7 +30,7 @@ _HARMLESS_KEYS = {
 }
 # These keys hold a path or `auto`. The files that they led to are among the product's inputs.
 _FILE_KEYS = ("lines", "solar", "ils")
-_CHECKSUM_DIGITS = 8
+NO_CALIBRATION = "none"
 
 
 @dataclass(frozen=True)
@@ -52,6 +52,11 @@ class SourceProduct:
     @property
     def synthetic(self) -> bool:
         return self.settings["spectroscopy"] == "synthetic"
+
+    @property
+    def calibration(self) -> str:
+        """The identity of the calibration that was applied, or `NO_CALIBRATION`."""
+        return self.settings["calibration"]
 
 
 def read_source(path: Path) -> SourceProduct:
@@ -97,9 +102,10 @@ def _settings_of(file: Hdf5File, instrument: str) -> dict[str, str]:
         settings = {
             "instrument": instrument,
             "preset": reader.preset_of(file),
+            "calibration": calibration_identity(inputs) or NO_CALIBRATION,
             "met": "file" if inputs.get("met") else "standard",
             "co2_prior": recorded_prior_source(file),
-            **{key: _checksum_text(inputs[key]) for key in _FILE_KEYS if key in inputs},
+            **{key: joint_checksum(inputs[key]) for key in _FILE_KEYS if key in inputs},
         }
     except (AttributeError, LookupError, TypeError):
         raise file.damaged("the attribute configuration or inputs") from None
@@ -112,12 +118,6 @@ def _settings_of(file: Hdf5File, instrument: str) -> dict[str, str]:
     if line_shapes:
         settings["line_shape"] = " and ".join(sorted(line_shapes))
     return settings
-
-
-def _checksum_text(files: list[dict[str, Any]]) -> str:
-    """Return one short checksum for some input files, which depends on their contents and not on their names."""
-    checksums = sorted(str(file.get("sha256") or file["sha256_of_pieces"]) for file in files)
-    return f"checksum {content_key(*checksums)[:_CHECKSUM_DIGITS]}"
 
 
 def _flattened(section: Mapping[str, Any], prefix: str = "") -> dict[str, str]:

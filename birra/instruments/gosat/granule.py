@@ -94,6 +94,7 @@ class GosatGranule(Level1B):
             # There is no noise model: `noise` gives each spectrum's.
             noise_gain=np.zeros(shape),
             noise_floor=np.zeros(shape),
+            reversed_order=True,
         )
 
     def clear(self, frames: slice) -> Bools:

@@ -4,8 +4,10 @@ import numpy as np
 
 from birra._support.arrays import Bools, Floats, Ints
 from birra._support.timing import stage
+from birra.calibration.model import Calibration
 from birra.forward.unknowns.lorentz_width import LorentzWidth
 from birra.retrieval.diagnostics.averaging_kernel import averaging_kernel
+from birra.retrieval.diagnostics.bias_correction import bias_correction, corrected
 from birra.retrieval.diagnostics.goodness_of_fit import goodness_of_fit, radiances
 from birra.retrieval.diagnostics.posterior import FitPosterior
 from birra.retrieval.diagnostics.proxy import target_gradient
@@ -23,7 +25,14 @@ from birra.retrieval.screening.quality import quality_flags
 
 @stage("diagnostics")
 def diagnose(
-    problem: Problem, solver: Solver, solution: Solution, decision: ScreeningDecision, status: Ints, clipped: Ints
+    problem: Problem,
+    solver: Solver,
+    solution: Solution,
+    decision: ScreeningDecision,
+    status: Ints,
+    clipped: Ints,
+    calibration: Calibration | None,
+    outside_pattern: Bools,
 ) -> Results:
     """Return all that is reported of a block.
 
@@ -34,11 +43,19 @@ def diagnose(
         decision: The final screening, with the settings.
         status: (sounding), its `SoundingStatus` before screening.
         clipped: (sounding, band), how many samples were clipped.
+        calibration: The one whose pattern was removed from the spectra, if any.
+        outside_pattern: (sounding), those that lie outside what that pattern was learnt from.
     """
     state = problem.state
     settings = decision.settings
     posterior = FitPosterior.of(problem, solution, decision.used)
-    gain = posterior.gain(target_gradient(state, solution.alpha))
+    gradient = target_gradient(state, solution.alpha)
+    correction = bias_correction(calibration, solution, posterior, outside_pattern) if calibration else None
+    if correction:
+        gradient = (
+            gradient - correction.gradient_ppm / problem.fits.mean(problem.target_prior_ppm, decision.used)[:, None]
+        )
+    gain = posterior.gain(gradient)
     goodness = goodness_of_fit(solution, posterior)
     light_path = _light_path_results(solution, posterior, goodness.reduced_chi2) if state.has_light_path else None
     columns = fit_columns(posterior, gain, decision, goodness.reduced_chi2, light_path)
@@ -50,6 +67,12 @@ def diagnose(
     node_error = _node_error(problem, solver, posterior.members)
     quality = quality_flags(decision, p_value, footprint_chi2, scale, columns.error_to_flag_ppm, node_error, light_path)
 
+    fit_ppm = columns.column_ppm
+    sounding_ppm = sounding_columns(problem, decision, columns)
+    if correction:
+        fit_ppm = corrected(fit_ppm, correction, slice(None))
+        sounding_ppm = corrected(sounding_ppm, correction, problem.fits.index)
+
     soundings_used = problem.fits.count(decision.used)
     of_fits = FitResults(
         labels=problem.fits.labels,
@@ -57,19 +80,21 @@ def diagnose(
         quality=quality,
         soundings_used=soundings_used,
         iterations=solution.iterations,
-        column_ppm=columns.column_ppm,
+        column_ppm=fit_ppm,
+        raw_ppm=columns.column_ppm.value,
         noise_ppm=columns.noise_ppm,
         apriori_ppm=columns.prior_ppm,
         reference_gas_apriori_ppm=columns.reference_gas_prior_ppm,
         nonlinear={name: posterior.element(index) for name, index in state.indices.items()},
         footprint_chi2=footprint_chi2,
         light_path=light_path,
+        correction=correction,
     )
     of_soundings = SoundingResults(
         rows=problem.rows,
         status=decision.sounding_status(status),
         screening_flags=decision.flags,
-        column_ppm=sounding_columns(problem, decision, columns),
+        column_ppm=sounding_ppm,
         ratios=decision.metrics.band_ratios,
         linear=_linear_unknowns(problem, solution, posterior.members),
         snr=np.column_stack([band.spectra.snr for band in problem.bands]),
@@ -102,7 +127,8 @@ def _light_path_results(solution: Solution, posterior: FitPosterior, reduced_chi
     covariance = posterior.estimate.posterior.covariance
     alpha = np.where(np.isfinite(covariance[:, 0]), solution.alpha, np.nan)
     if LorentzWidth.name in state.indices:
-        narrowing = low_cloud.narrowing(alpha[:, state.indices[LorentzWidth.name]], reduced_chi2)
+        beyond_prior = (alpha - state.first_guess)[:, state.indices[LorentzWidth.name]]
+        narrowing = low_cloud.narrowing(beyond_prior, reduced_chi2)
     else:
         narrowing = np.full(len(alpha), np.nan)
     return LightPathResults(

@@ -11,11 +11,12 @@ The column average is the retrieved scale times the prior's. The variance of a f
 Only a fit of the light path has random effects and the term for thin cloud. `clear-sky` and `paper` also set the error
 of the pressure to zero.
 
-A gas with a proxy has the budget of `proxy.total_error` instead. An error of the spectroscopy or of the calibration
-that leaves no residual is in neither budget.
+A gas with a proxy has the budget of `proxy.total_error` instead. An error of the spectroscopy or of the instrument
+that leaves no residual is in neither budget; with a calibration, `bias_correction` adds a variance for that.
 
 The flag `large_uncertainty` goes by a smaller error: with the light path it leaves out the inflation of the noise, and
-with a proxy the allowances. So a good fit can state more than `quality.max_uncertainty_ppm`.
+with a proxy the allowances. It never has a calibration's variance. So a good fit can state more than
+`quality.max_uncertainty_ppm`.
 """
 
 from typing import NamedTuple

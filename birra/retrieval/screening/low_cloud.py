@@ -10,7 +10,8 @@ In simulations, XCO2 is about 4.5 ppm low for each 0.01 of narrowing. A stated s
 the same two effects, and is flagged alike.
 
 The second term allows for line lists, whose widths can be wrong by 1 % or a little more. Such a list also leaves
-residuals beyond the noise, and 1 - 1 / chi-squared is their fraction of the variance. Low cloud leaves almost none.
+residuals beyond the noise, and 1 - 1 / chi-squared is their fraction of the variance. Low cloud leaves almost none. A
+calibration removes those residuals, so lorentz_width is counted from the mean of its prior, which has the list's error.
 
 Noise and haze narrow the lines by 0.002 RMS, so the limit is lower where something else points to cloud too.
 """

@@ -1,0 +1,17 @@
+"""What a retrieval takes from a calibration."""
+
+from dataclasses import dataclass
+
+from birra._support.arrays import Floats
+from birra.calibration.bias import BiasModel, Surface
+from birra.calibration.pattern import Pattern
+from birra.calibration.validity import Validity
+
+
+@dataclass(frozen=True)
+class Calibration:
+    validity: Validity
+    pattern: Pattern
+    # The mean of each unknown that has a prior, by name: one value, or one for each band. The priors are centred on it.
+    prior_means: dict[str, Floats]
+    bias: dict[Surface, BiasModel]  # only for the surfaces that had references
