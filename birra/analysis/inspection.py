@@ -17,11 +17,13 @@ from birra.analysis.table.target import XCO2
 from birra.calibration.file import open_calibration, read_calibration, read_texts
 from birra.instruments import registry
 from birra.observation.kinds import CALIBRATION
-from birra.observation.summary import range_text, time_range_text
+from birra.observation.summary import abridged, range_text, time_range_text
 from birra.product.integrity import require_consistent_fit_index
 from birra.product.provenance import calibration_identity, recorded
 from birra.product.reader import Counts, open_product, stated_acquisition
 from birra.retrieval.flags import Quality
+
+_MOST_NAMES = 10  # A calibration may have been learnt from thousands of granules.
 
 
 def inspect(path: Path) -> dict[str, str]:
@@ -73,7 +75,7 @@ def _describe_calibration(path: Path) -> dict[str, str]:
 
 
 def _names_by_role(inputs: dict[str, Any]) -> dict[str, str]:
-    return {role: ", ".join(entry["name"] for entry in files) for role, files in inputs.items()}
+    return {role: abridged([entry["name"] for entry in files], _MOST_NAMES) for role, files in inputs.items()}
 
 
 def _describe_product(path: Path) -> dict[str, str]:

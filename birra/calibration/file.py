@@ -30,13 +30,12 @@ _PER_FEATURE = ("feature",)
 # For each field of `BiasModel`: its variable, its dimensions after `surface`, its long name and any units.
 _BIAS_VARIABLES = {
     "constant_ppm": ("bias_constant", (), "bias at bias_centre", "ppm"),
-    "constant_error_ppm": ("bias_constant_error", (), "standard error of bias_constant", "ppm"),
     "slopes": ("bias_slope", _PER_FEATURE, "ppm of bias for each unit of the feature", ""),
     "slope_covariance": ("bias_slope_covariance", ("feature", "other_feature"), "covariance of bias_slope", ""),
     "centre": ("bias_centre", _PER_FEATURE, "mean of the feature at the references", ""),
     "lowest": ("bias_lowest", _PER_FEATURE, "least value of the feature at the references", ""),
     "highest": ("bias_highest", _PER_FEATURE, "greatest value of the feature at the references", ""),
-    "unexplained_ppm": ("bias_unexplained", (), "error that cross-validation leaves beyond the stated one", "ppm"),
+    "added_error_ppm": ("bias_added_error", (), "error that the correction leaves, to add in quadrature", "ppm"),
 }
 # These are NaN for a feature that the preset does not fit.
 _MAY_BE_NAN = ("centre", "lowest", "highest")
@@ -60,6 +59,8 @@ def write_calibration(path: Path, calibration: Calibration, attributes: dict[str
         )
         _write_pattern(netcdf, calibration.pattern)
         _write_prior_means(netcdf, calibration.prior_means)
+        long_name = "median reduced chi-squared of the good fits before the pattern was removed"
+        _write_variable(netcdf, "uncalibrated_chi2", [], calibration.uncalibrated_chi2, long_name, "1")
         _write_bias(netcdf, calibration.bias)
 
     with atomic_write(path, overwrite) as temporary, create(temporary) as file:
@@ -129,7 +130,13 @@ def read_calibration(path: Path) -> Calibration:
         if not {"instrument", "band"} <= validity.required.keys():
             raise file.damaged("the attribute required_settings")
         bands = validity.required["band"].split(" and ")
-        return Calibration(validity, _read_pattern(file, bands), _read_prior_means(file, bands), _read_bias(file))
+        return Calibration(
+            validity=validity,
+            pattern=_read_pattern(file, bands),
+            prior_means=_read_prior_means(file, bands),
+            uncalibrated_chi2=float(_finite(file, "uncalibrated_chi2")),
+            bias=_read_bias(file),
+        )
 
 
 def read_texts(file: Hdf5File, attribute: str) -> dict[str, str]:

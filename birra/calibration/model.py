@@ -14,4 +14,5 @@ class Calibration:
     pattern: Pattern
     # The mean of each unknown that has a prior, by name: one value, or one for each band. The priors are centred on it.
     prior_means: dict[str, Floats]
+    uncalibrated_chi2: float  # the median reduced chi-squared of the good fits before the pattern was removed
     bias: dict[Surface, BiasModel]  # only for the surfaces that had references

@@ -1,20 +1,26 @@
 """Learning the bias of `calibration.bias` over one surface, by Bayesian linear regression, and cross-validating it.
 
-Each pair has the difference d = XCO2 - reference, the stated error sigma of that XCO2, and the features x:
+Each of the n pairs has the difference y = XCO2 - reference, and the features x:
 
-    d = a + b . z + error,        z = (x - x_0) / s,        variance of the error = sigma^2 + tau^2.
+    y = a + b . z + error of variance tau^2,        z = (x - x_0) / s.
 
-Here s is each feature's standard deviation over all good fits, whether they have a reference or not, and x_0 the pairs'
-weighted mean. The constant a is free, and each slope has a Gaussian prior of 0.4 ppm about 0. So a slope that the
-references cannot tell keeps its prior's variance, which widens the error of the scenes that are unlike them. tau stands
-for the error of the reference. It is chosen by restricted maximum likelihood (Patterson and Thompson, Biometrika 58,
-545, 1971). With the weights W = 1 / (sigma^2 + tau^2),
+Here x_0 is the pairs' mean, and s each feature's standard deviation over all good fits, with a reference or without.
+The constant a is free, and each slope has a Gaussian prior of 0.4 ppm about 0. So a slope that the references cannot
+tell keeps its prior's variance, which widens the error of the scenes that are unlike them. The solution is
 
-    a = sum of W d / sum of W,        C = (Z^T W Z + I / 0.4^2)^-1,        b = C Z^T W (d - a).
+    a = mean of y,        C = (Z^T Z / tau^2 + I / 0.4^2)^-1,        b = C Z^T (y - a) / tau^2.
 
-Cross-validation predicts each fold from the other folds. What its mean square has beyond the variance that would have
-been stated is added to every error. Neighbouring frames share their haze and their weather, so a fold is several whole
-overpasses, or else a stretch of the track.
+tau is 1 ppm, unless a larger one has a larger restricted likelihood (Patterson and Thompson, Biometrika 58, 545, 1971).
+
+Cross-validation predicts each fold from the other folds. Neighbouring frames share their haze and their weather, so a
+fold is whole overpasses, or else a stretch of the track. The variance to add to every error is the larger of
+
+    what it leaves      the mean square of its errors, less the variances that were stated and that of the reference
+    what it cannot see  the mean of z^T C z over all good fits, less that over the pairs
+
+The second counts where the pairs are means of overpasses, which vary less than single fits. With too few pairs for
+slopes, cross-validation is no guide either. Then b is 0, C is the prior's, and the second is the whole mean over the
+good fits, plus tau^2 / n.
 """
 
 from dataclasses import replace
@@ -27,12 +33,13 @@ from birra.analysis.table.means import group_by_overpass
 from birra.calibration.bias import BiasModel
 from birra.learning.references import ReferencePairs
 
-# With fewer frames or overpasses, only the constant is fitted. It is a round figure above the eight coefficients.
+# With fewer frames or overpasses, only the constant is fitted. It is a round figure above the seven coefficients.
 FEWEST_PAIRS_FOR_SLOPES = 10
-# The size of the slopes in eight simulated sets of errors of spectroscopy and instrument.
+# The size of the slopes in eight simulated worlds with errors of spectroscopy and instrument.
 _SLOPE_SIGMA_PPM = 0.4
-# The values of tau to try. The first is about the error of TCCON, and is kept where there are too few pairs to tell.
-_REFERENCE_ERRORS_PPM = 0.4 * np.sqrt(2) ** np.arange(11)
+_SCATTERS_PPM = np.sqrt(2) ** np.arange(8)  # the values of tau to try
+# About the error of TCCON. What a reference has beyond it is taken for birra's error.
+_REFERENCE_ERROR_PPM = 0.4
 _MOST_FOLDS = 10
 _STRETCHES = 5
 # Folds are whole overpasses unless one overpass has more than this fraction of the pairs.
@@ -58,17 +65,27 @@ def learn_bias(pairs: ReferencePairs, features_of_all_fits: Floats) -> LearntBia
 
     folds, folds_are_overpasses = make_folds(pairs.time_s)
     held_out_ppm = np.full(len(pairs), np.nan)
-    if not folds.any():
-        return LearntBias(model, pairs, has_slopes, folds, folds_are_overpasses, held_out_ppm)
-    stated_variance = pairs.error_ppm.astype(float) ** 2
-    for fold in np.unique(folds):
-        held_out = folds == fold
-        from_others = _fitted(take(pairs, ~held_out), per_spread, has_slopes)
-        held_out_ppm[held_out] = pairs.difference_ppm[held_out] - from_others.bias_ppm(pairs.features[held_out])
-    stated_variance += model.variance_ppm2(pairs.features)
-    unexplained_ppm = np.sqrt(max(np.mean(held_out_ppm**2 - stated_variance), 0))
-    model = replace(model, unexplained_ppm=float(unexplained_ppm))
+    left_ppm2 = 0.0
+    if folds.any():
+        for fold in np.unique(folds):
+            held_out = folds == fold
+            from_others = _fitted(take(pairs, ~held_out), per_spread, has_slopes)
+            held_out_ppm[held_out] = pairs.difference_ppm[held_out] - from_others.bias_ppm(pairs.features[held_out])
+        left_ppm2 = float(np.mean(held_out_ppm**2 - pairs.error_ppm**2)) - _REFERENCE_ERROR_PPM**2
+
+    unseen_ppm2 = _mean_variance_from_slopes(model, features_of_all_fits)
+    if has_slopes:
+        unseen_ppm2 -= _mean_variance_from_slopes(model, pairs.features)
+    else:
+        unseen_ppm2 += _SCATTERS_PPM[0] ** 2 / pairs.is_new_frame.sum()
+    model = replace(model, added_error_ppm=max(left_ppm2, unseen_ppm2, 0) ** 0.5)
     return LearntBias(model, pairs, has_slopes, folds, folds_are_overpasses, held_out_ppm)
+
+
+def _mean_variance_from_slopes(model: BiasModel, features: Floats) -> float:
+    """Return the mean of z^T C z, for `features` (fit, feature) held within the model's range."""
+    change = np.nan_to_num(np.clip(features, model.lowest, model.highest) - model.centre)
+    return float(model.variance_from_slopes(change).mean())
 
 
 def make_folds(time_s: Floats) -> tuple[Ints, bool]:
@@ -85,35 +102,29 @@ def make_folds(time_s: Floats) -> tuple[Ints, bool]:
 
 
 def _fitted(pairs: ReferencePairs, per_spread: Floats, has_slopes: bool) -> BiasModel:
-    """Return the model for the likeliest tau, with nothing unexplained. `per_spread` (feature) is 1 / s."""
-    reference_errors_ppm = _REFERENCE_ERRORS_PPM if has_slopes else _REFERENCE_ERRORS_PPM[:1]
-    fits = [_regression(pairs, per_spread, has_slopes, tau_ppm) for tau_ppm in reference_errors_ppm]
-    model, _ = min(fits, key=lambda fit: fit[1])
-    return model
-
-
-def _regression(pairs: ReferencePairs, per_spread: Floats, has_slopes: bool, tau_ppm: float) -> tuple[BiasModel, float]:
-    """Return the model for one tau, and minus twice the logarithm of its restricted likelihood, up to a constant."""
-    weight = 1 / (pairs.error_ppm.astype(float) ** 2 + tau_ppm**2)
-    centre = np.average(pairs.features, axis=0, weights=weight)
-    constant_ppm = np.average(pairs.difference_ppm, weights=weight)
-    departure_ppm = pairs.difference_ppm - constant_ppm
+    """Return the model, with no added error yet. `per_spread` (feature) is 1 / s."""
+    centre = pairs.features.mean(axis=0, dtype=float)
+    constant_ppm = pairs.difference_ppm.mean()
     z = np.nan_to_num(pairs.features - centre) * per_spread * has_slopes
-    precision = (z.T * weight) @ z + np.eye(z.shape[1]) / _SLOPE_SIGMA_PPM**2
-    covariance = np.linalg.inv(precision)
-    rhs = (z.T * weight) @ departure_ppm
-    slopes = covariance @ rhs
-
-    misfit = weight @ departure_ppm**2 - slopes @ rhs
-    cost = misfit - np.log(weight).sum() + np.log(weight.sum()) + np.linalg.slogdet(precision)[1]
-    model = BiasModel(
+    solutions = [_solve(z, pairs.difference_ppm - constant_ppm, scatter_ppm) for scatter_ppm in _SCATTERS_PPM]
+    slopes, covariance, _ = min(solutions, key=lambda solution: solution[2])
+    return BiasModel(
         constant_ppm=float(constant_ppm),
-        constant_error_ppm=float(weight.sum() ** -0.5),
         slopes=slopes * per_spread,
         slope_covariance=covariance * np.outer(per_spread, per_spread),
         centre=centre,
         lowest=pairs.lowest.min(axis=0).astype(float),
         highest=pairs.highest.max(axis=0).astype(float),
-        unexplained_ppm=0.0,
+        added_error_ppm=0.0,
     )
-    return model, float(cost)
+
+
+def _solve(z: Floats, departure_ppm: Floats, scatter_ppm: float) -> tuple[Floats, Floats, float]:
+    """Return b, C, and -2 ln(restricted likelihood) up to a constant, for z (pair, feature), y - a (pair) and tau."""
+    precision = z.T @ z / scatter_ppm**2 + np.eye(z.shape[1]) / _SLOPE_SIGMA_PPM**2
+    covariance = np.linalg.inv(precision)
+    rhs = z.T @ departure_ppm / scatter_ppm**2
+    slopes = covariance @ rhs
+    misfit = departure_ppm @ departure_ppm / scatter_ppm**2 - slopes @ rhs
+    cost = misfit + 2 * (len(z) - 1) * np.log(scatter_ppm) + np.linalg.slogdet(precision)[1]
+    return slopes, covariance, float(cost)

@@ -13,6 +13,8 @@ from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from birra._support.arrays import take
 from birra._support.errors import user_error
 from birra._support.files import check_output, encodable
@@ -79,7 +81,8 @@ def calibrate(
 
     # 2. The pattern and the means of the priors.
     sums, learnt_from = _first_pass(checked.granules, config)
-    calibration = Calibration(checked.validity, sums.pattern(), sums.prior_means(), bias={})
+    median_chi2 = float(np.median(sums.reduced_chi2))
+    calibration = Calibration(checked.validity, sums.pattern(), sums.prior_means(), median_chi2, bias={})
 
     # 3. The bias.
     retrieved = _second_pass(learnt_from, calibration, config, matching)

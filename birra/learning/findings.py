@@ -84,12 +84,9 @@ class Findings:
             lines["after"] = f"{_statistics(learnt.held_out_ppm)}, cross-validated on {learnt.folds.max() + 1} {folds}"
         else:
             lines["after"] = "one pair cannot be cross-validated"
-        added_ppm = np.sqrt(model.variance_ppm2(features).mean())
-        stated = f"errors gain {added_ppm:.2f} ppm RMS in quadrature"
-        lines["error"] = f"{stated}, with the {model.unexplained_ppm:.2f} that cross-validation leaves unexplained"
-        lines["range"] = (
-            f"{100 * (~model.is_outside(features).any(axis=1)).mean():.0f} % of the good fits lie within it"
-        )
+        lines["error"] = f"{model.added_error_ppm:.2f} ppm are added in quadrature, and more outside the range"
+        inside = ~model.is_outside(features)
+        lines["range"] = f"{100 * inside.mean():.0f} % of the good fits lie within it"
         for index, feature in enumerate(BIAS_FEATURES):
             lowest = model.lowest[index]
             highest = model.highest[index]

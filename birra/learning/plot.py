@@ -17,24 +17,24 @@ from birra.observation.channel import Channel
 # Round figures that keep a panel legible, and quick to draw.
 _BINS = 40
 _MOST_DOTS = 2000
-_COLUMNS = 4
+_FEATURES_IN_A_ROW = 3
 _BEFORE_COLOUR = FLAGGED_COLOUR
 _AFTER_COLOUR = GOOD_COLOUR
 _GREY = "0.75"
 
 
-def plot_calibration(findings: Findings, name: str) -> Figure:
-    """Draw a row for the pattern, and two rows for each surface that has references. `name` is the file's."""
+def plot_calibration(findings: Findings, file_name: str) -> Figure:
+    """Draw a row for the pattern, and two rows for each surface that has references."""
     channels = findings.checked.channels
     caution = (
         "" if findings.bias else f"No reference: no bias is corrected, and errors gain {UNCORRECTED_ERROR_PPM} ppm."
     )
-    title = f"Calibration {name} of {findings.calibration.validity.instrument}"
+    title = f"Calibration {file_name} of {findings.calibration.validity.instrument}"
     heights_in = [1.7 * len(channels), *[4.4] * len(findings.bias)]
     figure = new_figure(title, findings.checked.synthetic, 12, sum(heights_in) + 0.7, caution)
     top, *parts = figure.subfigures(len(heights_in), 1, squeeze=False, height_ratios=heights_in)[:, 0]
 
-    panels = top.subplot_mosaic([[*[channel.name] * (_COLUMNS - 1), "chi2"] for channel in channels])
+    panels = top.subplot_mosaic([[*[channel.name] * _FEATURES_IN_A_ROW, "chi2"] for channel in channels])
     for channel in channels:
         _draw_pattern(panels[channel.name], channel, findings.usual_pattern(channel))
     panels[channels[0].name].legend(ncols=2, fontsize="small", loc="lower right", bbox_to_anchor=(1, 1), frameon=False)
@@ -42,14 +42,19 @@ def plot_calibration(findings: Findings, name: str) -> Figure:
     _draw_chi2(panels["chi2"], findings.first_pass.reduced_chi2, findings.good_fits.reduced_chi2)
 
     for part, (surface, learnt) in zip(parts, findings.bias.items(), strict=True):
-        histogram, *feature_panels = part.subplots(2, _COLUMNS).ravel()
+        names = [feature.name for feature in BIAS_FEATURES]
+        rows = [
+            ["differences", *names[first : first + _FEATURES_IN_A_ROW]]
+            for first in range(0, len(names), _FEATURES_IN_A_ROW)
+        ]
+        panels = part.subplot_mosaic([row + ["."] * (len(rows[0]) - len(row)) for row in rows])
         part.suptitle(_heading(surface, learnt), fontsize="medium")
-        _draw_differences(histogram, learnt)
+        _draw_differences(panels["differences"], learnt)
         features = findings.good_fits.features[findings.good_fits.surface == surface]
-        for index, axes in enumerate(feature_panels):
-            _draw_feature(axes, learnt, index, features[:, index])
-        for axes in (feature_panels[0], feature_panels[_COLUMNS - 1]):
-            axes.set_ylabel("less reference (ppm)")
+        for index, name in enumerate(names):
+            _draw_feature(panels[name], learnt, index, features[:, index])
+        for row in rows:
+            panels[row[1]].set_ylabel("less reference (ppm)")
     return figure
 
 
@@ -116,7 +121,7 @@ def _draw_feature(axes: Axes, learnt: LearntBias, index: int, of_all_fits: Float
         axes.set(xticks=[], yticks=[])
         return
     counts, edges = np.histogram(of_all_fits.astype(float), _BINS // 2)
-    # The histogram fills the lowest fifth of the panel, whatever the range of the differences.
+    # The histogram fills the lowest fifth of the panel, which the differences are kept out of below.
     axes.fill_between(
         edges,
         np.append(counts, 0) / counts.max() / 5,
@@ -133,4 +138,6 @@ def _draw_feature(axes: Axes, learnt: LearntBias, index: int, of_all_fits: Float
     axes.axhline(0, color=REFERENCE_COLOUR, lw=0.8)
     for limit in (learnt.model.lowest[index], learnt.model.highest[index]):
         axes.axvline(limit, color=REFERENCE_COLOUR, lw=0.8, ls="--")
+    bottom, top = axes.get_ylim()
+    axes.set_ylim(bottom=bottom - (top - bottom) / 4)
     axes.locator_params(axis="x", nbins=4)

@@ -1,6 +1,6 @@
 """Counts, ranges of values and ancillary files in words, for the summaries of files."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -16,6 +16,12 @@ def counted(count: int, noun: str, plural: str = "") -> str:
     if count == 1:
         return f"{count:,} {noun}"
     return f"{count:,} {plural or noun + 's'}"
+
+
+def abridged(items: Sequence[str], most: int) -> str:
+    """List some texts, as in "a, b and 3 more"."""
+    listed = ", ".join(items[:most])
+    return f"{listed} and {len(items) - most} more" if len(items) > most else listed
 
 
 def range_text(values: AnyArray, unit: str, digits: int = 1) -> str:

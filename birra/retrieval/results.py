@@ -57,7 +57,6 @@ class BiasCorrection(NamedTuple):
     surface: Ints  # `Surface`
     bias_ppm: Floats  # to subtract; 0 where the surface has no bias model
     variance_ppm2: Floats  # to add
-    gradient_ppm: Floats  # (parameter): of the bias, in the state
     flags: Ints  # `CalibrationFlag` bits
 
 

@@ -37,6 +37,7 @@ Where to change
 """
 
 from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -117,6 +118,8 @@ class Retriever:
             channels = [band.channel for band in self.bands]
             block, outside_pattern = self._calibration.pattern.removed_from(block, rows, channels)
         problem = set_up(block, rows, fits, self.bands, first_unknowns, settings.weighted, self._spectra_buffers)
+        if self._calibration:
+            problem = replace(problem, uncalibrated_chi2=self._calibration.uncalibrated_chi2)
         status = radiance_status(problem, settings.select)
         usable = status == SoundingStatus.USED
 

@@ -17,7 +17,7 @@ from birra.analysis.table.arrays import DataTable
 from birra.analysis.table.products import WITH_FLAGGED, Products
 from birra.analysis.table.soundings import Detail, SoundingsRead, read_soundings
 from birra.analysis.table.source import NO_CALIBRATION, SourceProduct, differing_keys
-from birra.observation.summary import counted
+from birra.observation.summary import abridged, counted
 from birra.product.provenance import CALIBRATED_COMMENT
 from birra.product.reader import INSTRUMENT_BY_CODE
 
@@ -60,7 +60,7 @@ class ProductsRead:
             sentences.append("Flagged fits are included (--all).")
         keys = differing_keys(self.used)
         if keys:
-            sentences.append(f"The products differ in {_abridged(keys, _MOST_KEYS_IN_FULL)}.")
+            sentences.append(f"The products differ in {abridged(keys, _MOST_KEYS_IN_FULL)}.")
         return " ".join(sentences)
 
     def describe(self) -> dict[str, str]:
@@ -71,7 +71,7 @@ class ProductsRead:
         lines["products"] = ", ".join(f"{count:,} {outcome}" for outcome, count in counts.items() if count)
         keys = differing_keys(self.used)
         if keys:
-            lines["differing"] = _abridged(keys, _MOST_KEYS_IN_FULL)
+            lines["differing"] = abridged(keys, _MOST_KEYS_IN_FULL)
         return lines
 
     def provenance(self, command: str, title: str) -> dict[str, Any]:
@@ -196,9 +196,4 @@ def _values_of(key: str, sources: Sequence[SourceProduct], name: Callable[[Path]
     for source in sources:
         if key in source.settings:
             examples.setdefault(source.settings[key], source.path)
-    return _abridged([f"{value} in {name(path)}" for value, path in examples.items()], _MOST_VALUES)
-
-
-def _abridged(items: Sequence[str], most: int) -> str:
-    listed = ", ".join(items[:most])
-    return f"{listed} and {len(items) - most} more" if len(items) > most else listed
+    return abridged([f"{value} in {name(path)}" for value, path in examples.items()], _MOST_VALUES)

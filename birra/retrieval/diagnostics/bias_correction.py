@@ -1,29 +1,24 @@
 """The features of each fit, and the correction that a calibration's bias gives for them.
 
-Some features are retrieved, and so respond to the true profile as XCO2 does. The corrected column is therefore a
-quantity q = X - bias(x(alpha)) of its own, whose gradient in the state is
-
-    dq / dalpha = dX / dalpha - sum over the features of b_k dx_k / dalpha.
-
-The averaging kernel and the error from noise are those of q. The albedo responds too little to count.
+No feature responds to the CO2 itself, so the averaging kernel holds for the corrected column as for the raw one.
 """
 
 import numpy as np
 
-from birra._support.arrays import Bools, Floats, Ints, RowSelection
+from birra._support.arrays import Bools, Floats, RowSelection
 from birra._support.constants import AVOGADRO_PER_MOL, PA_PER_HPA, WATER_KG_MOL
 from birra.atmosphere.layers import fractions_above, two_way_air_mass
 from birra.calibration.bias import BIAS_FEATURES, UNCORRECTED_ERROR_PPM, Surface
 from birra.calibration.model import Calibration
 from birra.forward.light_path import SCATTERING_LEVELS
 from birra.forward.unknowns.gas_scale import GasScale
-from birra.forward.unknowns.lorentz_width import LorentzWidth
 from birra.forward.unknowns.low_water import LowWater
 from birra.forward.unknowns.scatterers import REFLECTIONS
 from birra.retrieval.diagnostics.posterior import FitPosterior
 from birra.retrieval.flags import CalibrationFlag
 from birra.retrieval.problem.solution import Solution
 from birra.retrieval.results import BiasCorrection, Estimate
+from birra.retrieval.screening.scattering import reflected_share
 from birra.spectroscopy.gases import H2O
 
 # A round figure below the albedo of any good fit. It keeps the logarithm and the inverse finite.
@@ -38,22 +33,19 @@ def bias_correction(
     problem = posterior.problem
     fits = problem.fits
     members = posterior.members
-    features, feature_gradients = _features(solution, posterior)
+    features = _features(solution, posterior)
     surface = np.where(fits.mean(problem.over_water, members) > 0.5, Surface.WATER, Surface.LAND)
 
     bias_ppm = np.zeros(len(fits))
     variance_ppm2 = np.full(len(fits), UNCORRECTED_ERROR_PPM**2)
-    gradient_ppm = np.zeros_like(solution.alpha)
     flags = np.full(len(fits), CalibrationFlag.NO_BIAS_CORRECTION.value)
     for kind, model in calibration.bias.items():
         rows = (surface == kind) & (fits.count(members) > 0)
-        outside = model.is_outside(features[rows])
         bias_ppm[rows] = model.bias_ppm(features[rows])
         variance_ppm2[rows] = model.variance_ppm2(features[rows])
-        gradient_ppm[rows] = np.einsum("fk,fkp->fp", model.slopes * ~outside, feature_gradients[rows])
-        flags[rows] = CalibrationFlag.OUTSIDE_BIAS_RANGE * outside.any(axis=1)
+        flags[rows] = CalibrationFlag.OUTSIDE_BIAS_RANGE * model.is_outside(features[rows])
     flags |= CalibrationFlag.OUTSIDE_PATTERN_RANGE * (fits.count(members & outside_pattern) > 0)
-    return BiasCorrection(features, surface, bias_ppm, variance_ppm2, gradient_ppm, flags)
+    return BiasCorrection(features, surface, bias_ppm, variance_ppm2, flags)
 
 
 def corrected(column_ppm: Estimate, correction: BiasCorrection, fits: RowSelection) -> Estimate:
@@ -62,66 +54,39 @@ def corrected(column_ppm: Estimate, correction: BiasCorrection, fits: RowSelecti
     return Estimate(column_ppm.value - correction.bias_ppm[fits], error_ppm)
 
 
-def _features(solution: Solution, posterior: FitPosterior) -> tuple[Floats, Floats]:
-    """Return the `BIAS_FEATURES` (fit, feature), and their gradients (fit, feature, parameter) in the state."""
+def _features(solution: Solution, posterior: FitPosterior) -> Floats:
+    """Return the `BIAS_FEATURES` (fit, feature), with NaN for those that are not fitted, and for a failed fit."""
     problem = posterior.problem
     state = problem.state
-    alpha = solution.alpha
-    last_band = problem.bands[-1]
-
-    def mean(values: Floats) -> Floats:
-        return problem.fits.mean(values, posterior.members)
-
-    def unit_vector(indices: Ints) -> Floats:
-        """Return the gradient (fit, parameter) of the sum of some elements of the state."""
-        gradient = np.zeros_like(alpha)
-        gradient[:, indices] = 1
-        return gradient
-
-    albedo = np.maximum(mean(solution.albedo[:, -1]), _LOWEST_ALBEDO)
-    air_mass = two_way_air_mass(last_band.geometry.solar_zenith_deg, last_band.geometry.view_zenith_deg)
+    fits = problem.fits
+    members = posterior.members
+    alpha = np.where(fits.count(members)[:, None] > 0, solution.alpha, np.nan)
+    albedo = np.maximum(fits.mean(solution.albedo[:, -1], members), _LOWEST_ALBEDO)
+    geometry = problem.bands[-1].geometry
+    air_mass = two_way_air_mass(geometry.solar_zenith_deg, geometry.view_zenith_deg)
     values = {
         "ln_albedo": np.log(albedo),
         "inverse_albedo": 1 / albedo,
-        "slant_pressure": mean(air_mass * problem.surface_pressure_pa) / PA_PER_HPA,
+        "slant_pressure": fits.mean(air_mass * problem.surface_pressure_pa, members) / PA_PER_HPA,
     }
-
-    # These are linear in the state, so each is its gradient times alpha.
-    gradients: dict[str, Floats] = {}
-    if state.has_light_path:
-        reflections = np.array([state.indices[unknown.name] for unknown in REFLECTIONS])  # (level, band)
-        share_per_reflection = mean(last_band.scattering.aerosol) / albedo
-        gradients["reflected_share"] = share_per_reflection[:, None] * unit_vector(reflections[:, -1])
-        gradients["middle_reflection"] = unit_vector(reflections[1]) / len(problem.bands)
-    if LorentzWidth.name in state.indices:
-        gradients["lorentz_width"] = unit_vector(state.indices[LorentzWidth.name][-1])
-    values |= {name: (gradient * alpha).sum(axis=1) for name, gradient in gradients.items()}
-
     if GasScale(H2O).name in state.indices:
-        values["water"], gradients["water"] = _water_column(alpha, posterior)
+        values["water_column"] = _water_kg_m2(alpha, posterior)
+    if state.has_light_path:
+        _, middle, _ = REFLECTIONS
+        values["reflected_share"] = reflected_share(problem, alpha, solution.albedo, members)[:, -1]
+        values["middle_reflection"] = alpha[:, state.indices[middle.name]].mean(axis=1)
+    missing = np.full(len(fits), np.nan)
+    features = np.column_stack([values.get(feature.name, missing) for feature in BIAS_FEATURES])
+    return features.astype(np.float32).astype(float)  # As in the product, from which the ranges were learnt.
 
-    missing = np.full(len(alpha), np.nan)
-    # In the precision of the product, from which the ranges were learnt.
-    features = np.column_stack([values.get(feature.name, missing) for feature in BIAS_FEATURES]).astype(np.float32)
-    features[problem.fits.count(posterior.members) == 0] = np.nan
-    in_order = [gradients.get(feature.name, np.zeros_like(alpha)) for feature in BIAS_FEATURES]
-    return features.astype(float), np.stack(in_order, axis=1)
 
-
-def _water_column(alpha: Floats, posterior: FitPosterior) -> tuple[Floats, Floats]:
-    """Return the fitted column (fit) of water in kg m-2, and its gradient (fit, parameter).
-
-    It is h2o_scale (W + low_water W_low), for the prior's column W and its part W_low in the lowest slab.
-    """
+def _water_kg_m2(alpha: Floats, posterior: FitPosterior) -> Floats:
+    """Return the fitted column (fit) of water: h2o_scale (W + low_water W_low), for the prior's W and its low part."""
     problem = posterior.problem
     indices = problem.state.indices
     layers_kg_m2 = _KG_M2_PER_MOLECULES_CM2 * problem.fits.mean(problem.layers.columns[H2O.name], posterior.members)
-    scale_index = indices[GasScale(H2O).name]
-    scale = alpha[:, scale_index]
-    gradient = np.zeros_like(alpha)
-    gradient[:, scale_index] = layers_kg_m2.sum(axis=1)
+    column_kg_m2 = layers_kg_m2.sum(axis=1)
     if LowWater.name in indices:
-        low_kg_m2 = layers_kg_m2 @ (1 - fractions_above(SCATTERING_LEVELS[-1:])[0])
-        gradient[:, scale_index] += alpha[:, indices[LowWater.name]] * low_kg_m2
-        gradient[:, indices[LowWater.name]] = scale * low_kg_m2
-    return scale * gradient[:, scale_index], gradient
+        in_lowest_slab = 1 - fractions_above(SCATTERING_LEVELS)[-1]
+        column_kg_m2 += alpha[:, indices[LowWater.name]] * (layers_kg_m2 @ in_lowest_slab)
+    return np.asarray(alpha[:, indices[GasScale(H2O).name]] * column_kg_m2)

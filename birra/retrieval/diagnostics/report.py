@@ -49,13 +49,7 @@ def diagnose(
     state = problem.state
     settings = decision.settings
     posterior = FitPosterior.of(problem, solution, decision.used)
-    gradient = target_gradient(state, solution.alpha)
-    correction = bias_correction(calibration, solution, posterior, outside_pattern) if calibration else None
-    if correction:
-        gradient = (
-            gradient - correction.gradient_ppm / problem.fits.mean(problem.target_prior_ppm, decision.used)[:, None]
-        )
-    gain = posterior.gain(gradient)
+    gain = posterior.gain(target_gradient(state, solution.alpha))
     goodness = goodness_of_fit(solution, posterior)
     light_path = _light_path_results(solution, posterior, goodness.reduced_chi2) if state.has_light_path else None
     columns = fit_columns(posterior, gain, decision, goodness.reduced_chi2, light_path)
@@ -69,6 +63,7 @@ def diagnose(
 
     fit_ppm = columns.column_ppm
     sounding_ppm = sounding_columns(problem, decision, columns)
+    correction = bias_correction(calibration, solution, posterior, outside_pattern) if calibration else None
     if correction:
         fit_ppm = corrected(fit_ppm, correction, slice(None))
         sounding_ppm = corrected(sounding_ppm, correction, problem.fits.index)

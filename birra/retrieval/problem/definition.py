@@ -47,6 +47,9 @@ class Problem:
     over_water: Bools
     target_prior_ppm: Floats  # the prior's column average of the target gas
     reference_gas_prior_ppm: Floats  # likewise; the same unless the target has a proxy
+    # The reduced chi-squared that was usual before a calibration removed the pattern, or else 1. The errors of the
+    # model that leave no residual are still there, and the tests for cloud must allow for them.
+    uncalibrated_chi2: float = 1.0
 
     def __len__(self) -> int:
         return len(self.rows)

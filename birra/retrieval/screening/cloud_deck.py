@@ -20,6 +20,9 @@ fraction f of the noise variance, and the fraction w of the soundings that are o
 
     z = U / sqrt(I (1 + (4^2 - 1) f + (1.5^2 - 1) w))        error of the scale = (C L e) c (1 - 1 / max(z, 1)^2) / 0.7.
 
+A calibration removes the residuals of such an error, but not its effect on the state. So f is at least 1 - 1 / chi^2,
+for the reduced chi-squared that was usual without the calibration.
+
 `CloudDeck.score`, which `quality.max_deck_score` limits, is the standardized score z at the level where it is largest.
 """
 
@@ -53,6 +56,7 @@ def find_cloud_deck(
     noise_chi2 = 1 + 2 * np.sqrt(2 / errors.degrees_of_freedom(fits, members))
     inflation_by_noise = noise_inflation(noise_chi2, fits.count(members))
     systematic_fraction = np.maximum(1 - inflation_by_noise / fits.mean(errors.inflation, members), 0)
+    systematic_fraction = np.maximum(systematic_fraction, 1 - 1 / problem.uncalibrated_chi2)
     return score_test(problem.state, alpha, covariance, systematic_fraction, fits.mean(problem.over_water, members))
 
 
