@@ -9,6 +9,7 @@ co2_prior: auto          # the orbit's L2CPr file if there is one; or a file, pp
 # lines: [co2.par, h2o.par]      # HITRAN, HAPI or ABSCO; downloaded if left out
 # line_shape: voigt              # without line mixing
 # solar: l2_solar_model.h5
+# calibration: oco2.nc           # from birra calibrate, with the same settings
 
 mode: frame              # or sounding, where footprints may truly differ, as near a plume
 save_spectra: true       # birra plot can then draw the fit

@@ -34,6 +34,11 @@ class Run(NamedTuple):
     peak_mb: float  # of resident memory
     output: str  # what the command printed
 
+    @property
+    def stage_seconds(self) -> dict[str, float]:
+        stages = re.findall(r"^stage (.+?) +([\d.]+) s$", self.output, re.MULTILINE)
+        return {name: float(seconds) for name, seconds in stages}
+
 
 def timed(*command: str | Path, one_core: bool = False) -> Run:
     """Run a command, and return its time, memory and output. If it fails, so does the script."""
@@ -158,8 +163,7 @@ def print_stages(median_runs: dict[Case, Run], workers: int) -> None:
     """Print the time of each stage, for the cases with this many workers."""
     for case, run in median_runs.items():
         if case.workers == workers:
-            stages = re.findall(r"^stage (.+?) +([\d.]+) s$", run.output, re.MULTILINE)
-            listed = ", ".join(f"{name} {float(seconds):.2f}" for name, seconds in stages)
+            listed = ", ".join(f"{name} {seconds:.2f}" for name, seconds in run.stage_seconds.items())
             print(f"\nstages of {case.preset} on the {case.orbit} orbit, in seconds: {listed}")
 
 
@@ -167,6 +171,24 @@ def print_start_up(bench: Bench, l1b: Path) -> None:
     one_frame_s = statistics.median(bench.retrieve(l1b, "--frames", "0:1").seconds for _ in range(3))
     help_s = statistics.median(timed(*BIRRA, "--help").seconds for _ in range(3))
     print(f"\none frame: {one_frame_s:.2f} s; --help: {help_s:.2f} s")
+
+
+def print_calibration(bench: Bench, l1b: Path) -> None:
+    """Print what learning a calibration and applying it cost, with the truth of every sounding as the reference."""
+    calibration = bench.folder / "calibration.nc"
+    flags = ["--reference", l1b.parent, "-o", calibration, "--overwrite", *bench.spectroscopy_flags]
+    print("\nworkers  retrieval s  learning / retrieval  its peak MB  applying, of the time")
+    for workers in bench.options.workers:
+        rows = []
+        for _ in range(bench.options.repeats):
+            plain = bench.retrieve(l1b, workers=workers)
+            learning = timed(*BIRRA, "calibrate", l1b, *flags, "--workers", str(workers), one_core=workers == 1)
+            applying = bench.retrieve(l1b, "--calibration", str(calibration), workers=workers)
+            stages = applying.stage_seconds
+            applying_fraction = stages["calibration"] / sum(stages.values())
+            rows.append((plain.seconds, learning.seconds / plain.seconds, learning.peak_mb, applying_fraction))
+        seconds, ratio, peak_mb, fraction = map(statistics.median, zip(*rows, strict=True))
+        print(f"{workers:7} {seconds:12.2f} {ratio:21.2f} {peak_mb:12.0f} {fraction:22.1%}")
 
 
 def parse_options() -> argparse.Namespace:
@@ -178,6 +200,7 @@ def parse_options() -> argparse.Namespace:
     parser.add_argument("--clouds", type=float, help="scatter cloud over this fraction of the clear orbit's footprints")
     parser.add_argument("--presets", nargs="+", help="by default: default on the usual orbit, all three on the clear")
     parser.add_argument("--workers", nargs="+", type=int, default=[1, 2])
+    parser.add_argument("--calibration", action="store_true", help="time learning and applying one, and no more")
     parser.add_argument("--repeats", type=int, default=3)
     parser.add_argument("--baseline", metavar="COMMAND", help="prints seconds a frame; by default the reference")
     parser.add_argument("--lines", action="append", default=[], help="real lines; synthetic by default")
@@ -198,6 +221,11 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as temporary:
         bench = Bench(options, options.folder or Path(temporary))
         granules = {orbit: bench.granule(orbit, options.frames, options.clouds or 0.0) for orbit in options.orbits}
+        if options.calibration:
+            for l1b in granules.values():
+                bench.retrieve(l1b, "--frames", "0:256")  # Warm the cache.
+                print_calibration(bench, l1b)
+            return
         measurements = measure(bench, granules)
         print_table(measurements, options)
         print_stages(measurements.median_runs, options.workers[0])

@@ -13,6 +13,8 @@ import h5py
 import numpy as np
 import pytest
 
+from birra.instruments.oco.bands import DETECTORS
+from birra.observation.datasets import FILL
 from birra.simulation.granule import simulate
 from birra.simulation.scene import Scenario
 from birra.spectroscopy.sources import Spectroscopy
@@ -72,6 +74,22 @@ class Fork:
 def make_granule(folder, spectroscopy=None, alter=lambda scene: scene, headers=None, **scenario):
     scenario = Scenario(**{"frames": 6, "compact": True} | scenario)
     return simulate(folder, scenario, spectroscopy or Spectroscopy([], None), alter=alter, headers=headers)
+
+
+def with_noise(source, folder, rng):
+    """Copy the L1bSc, L2CPr and L2Met files of a simulation without noise, and add the noise that they state."""
+    l1b, *others = (shutil.copyfile(path, folder / path.name) for path in sorted(source.glob("*.h5")))
+    for band in BANDS:
+        name, detector = f"SoundingMeasurements/radiance_{band}", DETECTORS[band]
+        radiance, coefficients = read(l1b, name), read(l1b, "InstrumentHeader/snr_coef")[detector.index]
+        gain, floor = detector.noise(*np.moveaxis(coefficients.astype(float), -1, 0))
+        noise = np.sqrt(gain * np.maximum(radiance, 0) + floor) * rng.normal(size=radiance.shape)
+        put(l1b, name, np.where(radiance == FILL, FILL, radiance + noise).astype("f4"))
+    return l1b, *others
+
+
+def rms(values):
+    return np.sqrt(np.mean(np.square(values)))
 
 
 def with_scales(co2, water):

@@ -14,7 +14,8 @@ from birra.analysis.table.columns import COLUMNS
 from birra.config.resolve import resolve
 from birra.config.schema import Config, JobConfig, all_keys
 from birra.forward.unknowns import OPTIONAL
-from birra.retrieval.flags import FitStatus, Quality, SoundingStatus
+from birra.product.calibration_variables import calibration_variables
+from birra.retrieval.flags import CalibrationFlag, FitStatus, Quality, SoundingStatus
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 STANDALONE = [page for page in PAGES if page.name != "tutorial.md"]  # That needs an archive, and has its own test.
@@ -75,8 +76,9 @@ def test_every_variable_and_code_is_described(granule):
     text = (ROOT / "docs" / "product.md").read_text(encoding="utf-8")
     everything = birra.retrieve(granule.l1b, frames="0:1", save_spectra=True, **{u.key: True for u in OPTIONAL})
     names = [re.sub("|".join(BANDS), "BAND", name) for name in everything.variables]
+    names += [variable.name for variable, _ in calibration_variables()]
     names = [re.sub("^(path_.*)_(high|middle|low)", r"\1_LEVEL", name) for name in names]
-    names += [code.name.lower() for codes in (FitStatus, Quality, SoundingStatus) for code in codes]
+    names += [code.name.lower() for codes in (CalibrationFlag, FitStatus, Quality, SoundingStatus) for code in codes]
     assert [name for name in names if f"`{name}`" not in text] == []
 
 

@@ -12,6 +12,8 @@ import xarray
 from earthdata import Earthdata
 from support import ROOT, blocks, frame_truth, make_granule
 
+from birra.analysis.compare.by_sounding import compare
+
 PAGE = ROOT / "docs" / "tutorial.md"
 ORBIT = 15182  # It starts on 2023-04-02 at 15:17.
 
@@ -49,3 +51,7 @@ def test_the_tutorial_runs_as_written(cli, tmp_path, reference_data, monkeypatch
     assert (*counts, *pairs.n_soundings) == (soundings.sizes["sounding_id"],) * 3
     assert pairs.xco2[0] == pytest.approx(frame_truth(overhead).mean(), abs=2)
     assert [Path(name).read_bytes()[:4] for name in ("map.png", "harwell.png")] == [b"\x89PNG"] * 2
+
+    judged = {name: compare(Path(f"{name}.nc"), next(Path("judge").glob("truth*"))) for name in ("before", "after")}
+    assert abs(judged["after"].bias) < 0.5 < abs(judged["before"].bias)
+    assert 0.3 < judged["after"].scatter < min(1, judged["before"].scatter)

@@ -13,10 +13,6 @@ from birra._support.errors import BirraError
 
 # A round figure: the time in which a finalizer is sure to have ended.
 _AFTER_FINALIZER_S = 0.05
-# The numbers of mallopt's parameters, from glibc's malloc.h.
-_M_TRIM_THRESHOLD = -1
-_M_TOP_PAD = -2
-_M_MMAP_THRESHOLD = -3
 
 
 def _interrupt_again(ignored: "sys.UnraisableHookArgs") -> None:
@@ -32,17 +28,6 @@ def _interrupt_again(ignored: "sys.UnraisableHookArgs") -> None:
     timer.start()
 
 
-def _keep_freed_memory() -> None:
-    """Have glibc reuse the memory of numpy's temporary arrays. Getting it afresh takes a tenth of a retrieval."""
-    import ctypes
-
-    mallopt = getattr(ctypes.CDLL(None), "mallopt", None) if sys.platform == "linux" else None
-    if mallopt:
-        mallopt(_M_MMAP_THRESHOLD, 32 << 20)
-        mallopt(_M_TRIM_THRESHOLD, 256 << 20)
-        mallopt(_M_TOP_PAD, 64 << 20)
-
-
 def main() -> None:
     """Run the command. The exit status is 2 for a `BirraError`, and 130 after Ctrl-C or SIGTERM."""
     # birra has threads of its own. These must be set before numpy starts a pool. Worker processes inherit them.
@@ -54,10 +39,10 @@ def main() -> None:
 
     # The imports make many objects and little garbage, which the collector would search again and again.
     gc.set_threshold(100_000)
-    _keep_freed_memory()
 
-    from birra.cli import display
+    from birra.cli import display, heap
 
+    heap.keep_freed_memory()
     display.start()
     try:
         from birra.cli.app import app

@@ -7,7 +7,7 @@ import typer
 
 from birra._support.user_paths import user_path
 from birra.analysis.compare.options import StationOptions
-from birra.cli import display
+from birra.cli import display, heap
 from birra.cli import retrieval_flags as flags
 from birra.cli.combine import MaxDistance, MaxHours, Scale
 from birra.cli.options import Assignments, Overwrite, Workers, option
@@ -67,6 +67,7 @@ def calibrate(
     matching = Matching(StationOptions(max_distance, max_hours, scale), kernel)
     output = user_path(output)
     picture = user_path(plot) if plot else output.parent / f"{output.stem}.png"
+    heap.share_among_threads()
     with display.without_repeats():  # Each granule is retrieved twice.
         findings = command.calibrate(granules, references, matching, settings, config_file, output, picture)
     display.show(findings.describe() | {"calibration": str(output), "plot": str(picture)})

@@ -2,6 +2,7 @@
 
 import functools
 import logging
+from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from contextlib import closing
 from dataclasses import dataclass, replace
@@ -100,7 +101,7 @@ def pass_over(path: Path, message: str) -> None:
 
 
 @dataclass(frozen=True)
-class PassTask:
+class PassTask(ABC):
     """One pass over one granule. It meets `batch.task.Work`."""
 
     l1b: Path
@@ -108,8 +109,8 @@ class PassTask:
     may_fork: bool = False
     version: str = __version__
 
-    def run(self) -> TaskResult:
-        raise NotImplementedError
+    @abstractmethod
+    def run(self) -> TaskResult: ...
 
 
 def run_pass(description: str, tasks: Sequence[PassTask]) -> Iterator[tuple[Path, Any]]:

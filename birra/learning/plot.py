@@ -80,9 +80,9 @@ def _draw_pattern(axes: Axes, channel: Channel, pattern: Floats) -> None:
 def _draw_chi2(axes: Axes, before: Floats, after: Floats) -> None:
     lowest = min(before.min(), after.min(), 0.8)
     highest = max(before.max(), after.max(), 2.0)
-    edges = np.geomspace(max(lowest, 1e-3), highest, _BINS).tolist()
+    edges = np.geomspace(max(lowest, 1e-3), highest, _BINS)
     for values, label, colour in ((before, "before", _BEFORE_COLOUR), (after, "after", _AFTER_COLOUR)):
-        axes.hist(values, edges, color=colour, alpha=0.7, label=f"{label}: median {np.median(values):.2f}")
+        _draw_histogram(axes, values, edges, colour, f"{label}: median {np.median(values):.2f}")
     axes.set(xscale="log", xlabel=r"reduced $\chi^2$", ylabel="good fits")
     multiples = (1, 2, 5) if highest < 100 * lowest else (1,)
     axes.xaxis.set(
@@ -98,12 +98,16 @@ def _draw_differences(axes: Axes, learnt: LearntBias) -> None:
     if learnt.folds.any():
         series.append((learnt.held_out_ppm, "cross-validated", _AFTER_COLOUR))
     bins = int(np.clip(len(learnt.pairs) // 2, 10, _BINS))
-    edges = np.histogram_bin_edges(np.concatenate([values for values, _, _ in series]), bins).tolist()
+    edges = np.histogram_bin_edges(np.concatenate([values for values, _, _ in series]), bins)
     for values, label, colour in series:
         scatter = f" ± {values.std(ddof=1):.2f}" if len(values) > 1 else ""
-        axes.hist(values, edges, color=colour, alpha=0.7, label=f"{label}: {values.mean():+.2f}{scatter}")
+        _draw_histogram(axes, values, edges, colour, f"{label}: {values.mean():+.2f}{scatter}")
     axes.set(xlabel="XCO$_2$ less reference (ppm)", ylabel="pairs")
     _legend_above_the_data(axes)
+
+
+def _draw_histogram(axes: Axes, values: Floats, edges: Floats, colour: str, label: str) -> None:
+    axes.stairs(*np.histogram(values, edges), fill=True, color=colour, alpha=0.7, label=label)
 
 
 def _legend_above_the_data(axes: Axes) -> None:

@@ -4,6 +4,7 @@ A TCCON file gives a pair for each overpass, and any other reference a pair for 
 applied to every reference that states a profile.
 """
 
+import functools
 import logging
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -14,7 +15,7 @@ import numpy as np
 
 from birra._support.arrays import Bools, Floats, Ints, take
 from birra._support.errors import BirraError, user_error
-from birra._support.files import is_hdf5
+from birra._support.files import identity, is_hdf5
 from birra._support.hdf5 import Hdf5File
 from birra._support.patterns import is_pattern, matches
 from birra._support.progress import progress
@@ -29,7 +30,8 @@ from birra.analysis.table.target import XCO2
 from birra.instruments import registry
 from birra.observation import kinds
 from birra.observation.block import Soundings
-from birra.observation.track import distance_km
+from birra.observation.reference import Reference
+from birra.observation.track import Track, distance_km
 
 _log = logging.getLogger(__name__)
 
@@ -120,12 +122,22 @@ def _may_be_reference(path: Path) -> bool:
     return kind not in (kinds.CALIBRATION, kinds.GRID)
 
 
+def _read_by_sounding(path: Path) -> tuple[Track | None, Reference]:
+    """Read a reference that is no station. The last one is kept, as it often serves the next granule too."""
+    return _read_unless_kept(path, tuple(identity(path).values()))
+
+
+@functools.lru_cache(maxsize=1)
+def _read_unless_kept(path: Path, content: tuple[object, ...]) -> tuple[Track | None, Reference]:
+    return read_reference(path, XCO2)
+
+
 def _indexed(path: Path, options: StationOptions) -> ReferenceFile:
     if is_tccon(path):
         options.criteria()  # It refuses bad limits.
         with Hdf5File(path) as file:
             return ReferenceFile(path, options, positions=Station(file, XCO2, options.scale()).positions)
-    _, reference = read_reference(path, XCO2)
+    _, reference = _read_by_sounding(path)
     if reference.key == "frame":
         return ReferenceFile(path, options)
     if not reference.keys.size:
@@ -187,7 +199,7 @@ def _pairs_by_sounding(
     products: Products, soundings: DataTable, path: Path, matching: Matching
 ) -> tuple[list[ReferencePairs], Ints]:
     """Return the pairs, and the rows in the product of their fits."""
-    track, reference = read_reference(path, XCO2)
+    track, reference = _read_by_sounding(path)
     kernel = matching.kernel and reference.profile is not None
     (source,) = products.sources
     matcher = Matcher(products, path, reference, track, kernel)

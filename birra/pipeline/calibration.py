@@ -10,6 +10,7 @@ from typing import Any
 
 from birra._support.errors import user_error
 from birra._support.files import identity, joint_checksum
+from birra._support.timing import stage
 from birra.calibration.file import read_calibration
 from birra.calibration.model import Calibration
 from birra.calibration.validity import Validity, first_difference
@@ -24,7 +25,10 @@ MODEL_FILES = {"lines": "synthetic", "solar": "synthetic", "ils": "default"}
 
 def calibration_of(config: Config) -> Calibration | None:
     """Read the file of the key `calibration`, if it names one."""
-    return read_calibration(config.calibration) if isinstance(config.calibration, Path) else None
+    if not isinstance(config.calibration, Path):
+        return None
+    with stage("calibration"):
+        return read_calibration(config.calibration)
 
 
 def validity_of(
@@ -39,11 +43,11 @@ def validity_of(
         required[role] = joint_checksum(identities) if identities else without_file
     for window in inputs.windows:
         required |= _window_settings(window, config)
-    for key in ("line_shape", "rayleigh", "weighted", *(unknown.key for unknown in OPTIONAL)):
+    for key in ("line_shape", *(unknown.key for unknown in OPTIONAL)):
         required[key] = getattr(config, key)
 
     expected: dict[str, Any] = {"met": STANDARD if config.met == STANDARD else "from a file"}
-    for key in ("mode", "frames_per_fit", "grid_step", "footprint_scatter_ppm"):
+    for key in ("mode", "frames_per_fit", "rayleigh", "weighted", "grid_step", "footprint_scatter_ppm"):
         expected[key] = getattr(config, key)
     return Validity(_as_texts(required), _as_texts(expected))
 

@@ -1,5 +1,6 @@
 """Retrieving one granule into one product. Workers retrieve ranges of frames, and the calling thread writes them."""
 
+from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass
@@ -89,13 +90,15 @@ def run_granule(
         # 4. Retrieve the frame ranges and write their rows. The workers start first, or a fork would inherit the file.
         ranges = worker.frame_ranges(workers)
         with (
-            running_workers(worker, inputs, ranges, pool, workers, may_fork) as rows_of_ranges,
+            running_workers(worker, inputs, ranges, pool, workers, may_fork, config.save_spectra) as rows_of_ranges,
             write_product(
                 output, config.overwrite, layout, attributes, lambda: _warnings_attribute(messages, input_paths)
             ) as append,
         ):
-            counts, untrained_fits = _write_rows(layout, ranges, rows_of_ranges, append)
+            counts, untrained_fits, calibration_flags = _write_rows(layout, ranges, rows_of_ranges, append)
             warnings.warn_after_run(inputs, counts, untrained_fits, attributes["co2_prior"])
+            if calibration:
+                warnings.report_calibration_flags(inputs, calibration, calibration_flags)
     return RunSummary(inputs.frame_count, counts, spectroscopy.synthetic)
 
 
@@ -160,14 +163,16 @@ def _write_rows(
     ranges: Sequence[slice],
     rows_of_ranges: Iterator[dict[str, AnyArray]],
     append: Callable[[dict[str, AnyArray]], None],
-) -> tuple[Counts, int]:
+) -> tuple[Counts, int, Counter[int]]:
     """Append the rows of each frame range to the product as they arrive, and show the progress.
 
     Returns:
-        The counts by status, and the number of fits that have the flag `outside_training` and no other.
+        The counts by status; the number of fits that have the flag `outside_training` and no other; and how many good
+        fits have each value of `calibration_flag`.
     """
     counts = Counts(layout.column, layout.state.target.units)
     untrained_fits = 0
+    calibration_flags = Counter[int]()
     with progress("Retrieving", layout.frames.stop - layout.frames.start) as advance:
         for frames in ranges:
             with stage("waiting"):
@@ -176,8 +181,10 @@ def _write_rows(
                 append(rows)
                 counts.add(rows)
                 untrained_fits += int((rows[f"{layout.column}_qf_bitflag"] == Quality.OUTSIDE_TRAINING).sum())
+                if layout.calibrated:
+                    calibration_flags.update(rows["calibration_flag"][rows["xco2_quality_flag"] == 0].tolist())
             advance(frames.stop - frames.start)
-    return counts, untrained_fits
+    return counts, untrained_fits, calibration_flags
 
 
 def _global_attributes(worker: FrameRangeWorker, checksums: dict[str, list[Any]], synthetic: bool) -> dict[str, Any]:

@@ -1,10 +1,12 @@
 """Warnings about a run that can go ahead, but whose result may not be what the user expects."""
 
 import logging
+from collections import Counter
 from collections.abc import Sequence
 
 from birra._support.arrays import Ints
 from birra._support.run_warnings import warn
+from birra.calibration.bias import Surface
 from birra.calibration.model import Calibration
 from birra.calibration.validity import Validity, first_difference
 from birra.config.physics import WindowSettings
@@ -16,6 +18,7 @@ from birra.observation.summary import counted
 from birra.pipeline.inputs import Inputs
 from birra.pipeline.spectroscopy import SpectroscopyChoice
 from birra.product.reader import Counts
+from birra.retrieval.flags import CalibrationFlag
 from birra.retrieval.screening.selection import lost_to_end_date
 
 _log = logging.getLogger(__name__)
@@ -54,6 +57,26 @@ def warn_after_run(inputs: Inputs, counts: Counts, untrained_fits: int, prior_so
     _report_cloud_screens(inputs, counts)
     _warn_of_untrained_skies(inputs, untrained_fits)
     _warn_of_prescreen(inputs, counts, prior_source)
+
+
+def report_calibration_flags(inputs: Inputs, calibration: Calibration, good_fits_by_flag: Counter[int]) -> None:
+    """Say of how many good fits the calibration falls short. One that was learnt with no reference draws no warning."""
+    if not calibration.bias:
+        return
+    path = inputs.config.calibration
+    uncorrected = sum(fits for flag, fits in good_fits_by_flag.items() if flag & CalibrationFlag.NO_BIAS_CORRECTION)
+    outside = sum(fits for flag, fits in good_fits_by_flag.items() if flag) - uncorrected
+    if uncorrected:
+        (surface,) = set(Surface) - calibration.bias.keys()
+        warn(
+            f"{path} had no reference over {surface.name.lower()}, so fits there are not bias-corrected, and "
+            "state a larger error. calibration_flag marks them."
+        )
+    if outside:
+        of_all = counted(good_fits_by_flag.total(), "good fit")
+        _log.info(
+            "Outside the range that %s was learnt from: %s of %s. See calibration_flag.", path, f"{outside:,}", of_all
+        )
 
 
 def warn_of_absent_ids(wanted_ids: Ints, absent_ids: Ints, searched: str) -> None:

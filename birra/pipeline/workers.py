@@ -69,6 +69,7 @@ def running_workers(
     threads: Executor,
     count: int,
     may_fork: bool,
+    with_spectra: bool = False,
 ) -> Iterator[Iterator[_R]]:
     """Start the work on the frame ranges, and yield an iterator over their results, in the order of `ranges`.
 
@@ -79,8 +80,9 @@ def running_workers(
         threads: The pool to use unless processes are forked. It must be idle, as a fork copies no other thread.
         count: The number of workers.
         may_fork: Whether this process runs nothing but birra.
+        with_spectra: Whether the results hold spectra, so that few may be kept waiting.
     """
-    ahead = count * (_RANGES_AHEAD_WITH_SPECTRA if inputs.config.save_spectra else _RANGES_AHEAD)
+    ahead = count * (_RANGES_AHEAD_WITH_SPECTRA if with_spectra else _RANGES_AHEAD)
     forking_pays = count > 1 and inputs.frame_count >= FEWEST_FRAMES_TO_FORK
     if not (may_fork and sys.platform == "linux" and forking_pays):
         yield _map_in_order(threads, worker, ranges, ahead)

@@ -76,6 +76,8 @@ def made_up_results(state):
         soundings_used=np.array([1]),
         iterations=np.array([7]),
         column_ppm=estimate(1),
+        raw_ppm=random(1),
+        correction=None,
         noise_ppm=random(1),
         apriori_ppm=random(1),
         reference_gas_apriori_ppm=random(1),

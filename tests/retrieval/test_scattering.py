@@ -1,16 +1,13 @@
 """Frames from independent models with multiple scattering, to which noise and the errors of footprints are added."""
 
-import shutil
 from typing import NamedTuple
 
 import numpy as np
 import pytest
-from support import BANDS, put, read, truth
+from support import put, read, rms, truth, with_noise
 
 import birra
 from birra.forward.tuned.model import linear_radii
-from birra.instruments.oco.bands import DETECTORS
-from birra.observation.datasets import FILL
 from birra.retrieval.engines import engine
 from birra.retrieval.flags import Quality, SoundingStatus
 
@@ -36,13 +33,7 @@ def real(real):
 def scenes(reference_data, tmp_path):
     def prepare(seed=0, pressure_hpa=0.0, width=0.0, folder="scattering"):
         source, rng = reference_data / "oco2" / folder, np.random.default_rng(seed)
-        l1b, _, met = (shutil.copyfile(path, tmp_path / path.name) for path in sorted(source.glob("*.h5")))
-        for band in BANDS:
-            name, detector = f"SoundingMeasurements/radiance_{band}", DETECTORS[band]
-            radiance, coefficients = read(l1b, name), read(l1b, "InstrumentHeader/snr_coef")[detector.index]
-            gain, floor = detector.noise(*np.moveaxis(coefficients.astype(float), -1, 0))
-            noise = np.sqrt(gain * np.maximum(radiance, 0) + floor) * rng.normal(size=radiance.shape)
-            put(l1b, name, np.where(radiance == FILL, FILL, radiance + noise).astype("f4"))
+        l1b, _, met = with_noise(source, tmp_path, rng)
         name = "InstrumentHeader/ils_delta_lambda"
         put(l1b, name, (read(l1b, name) * rng.normal(1, width, (3, 8, 1, 1))).astype("f4"))
         name = "Meteorology/surface_pressure_met"
@@ -50,10 +41,6 @@ def scenes(reference_data, tmp_path):
         return Scenes(l1b, truth(source / "truth.csv"), truth(source / "truth.csv", "od_total") <= THIN)
 
     return prepare
-
-
-def rms(values):
-    return np.sqrt(np.mean(np.square(values)))
 
 
 def test_thin_haze_is_corrected_and_thick_haze_flagged(scenes, real):

@@ -1,11 +1,19 @@
 """What `birra simulate` writes."""
 
+from pathlib import Path
+
+import acos
 import numpy as np
 import pytest
 from support import make_granule, truth
 
 import birra
+from birra.simulation.instrument import make_header
 from birra.simulation.scene import Scenario, make_scene
+from birra.simulation.world import TrueInstrument, TrueSpectroscopy
+from birra.spectroscopy.gases import CO2
+from birra.spectroscopy.grid import SpectralGrid
+from birra.spectroscopy.sources import Spectroscopy
 
 
 def test_clouds_and_a_plume_are_in_the_truth(cli, tmp_path):
@@ -94,3 +102,29 @@ def test_a_granule_of_real_lines_is_not_labelled_synthetic(real, real_spectrosco
     product = birra.retrieve(make_granule(tmp_path, real_spectroscopy, frames=1).l1b, **real)
     assert product.attrs["spectroscopy"] == "from files"
     assert product.attrs["title"] == "XCO2 retrieved from simulated OCO spectra"
+
+
+def test_a_world_fixes_the_errors_of_the_lines_and_of_the_instrument():
+    stated = Spectroscopy([], None)
+    grid = SpectralGrid.covering(6200, 6240, 1e-5, 1)
+    suns = [TrueSpectroscopy(stated, world).sun(grid, (6200, 6240)) for world in (1, 1, 2)]
+    np.testing.assert_array_equal(suns[0], suns[1])
+    assert 0.005 < np.abs(suns[0] / suns[2] - 1).max() < 0.05
+    keys = [
+        item.table(CO2, grid, (6200, 6240)).key for item in (stated, *(TrueSpectroscopy(stated, n) for n in (1, 1, 2)))
+    ]
+    assert (len(set(keys)), keys[1]) == (3, keys[2])
+
+    header = make_header("weak_co2", np.random.default_rng(0), compact=True)
+    true = TrueInstrument.of("weak_co2", header, 1)
+    assert true.gain.std() == pytest.approx(np.hypot(0.001, 0.001 / np.sqrt(2)), rel=0.05)
+    assert 0.001 < np.std(true.header.ils_offset_um[:, 0, 0] / header.ils_offset_um[:, 0, 0]) < 0.01
+    assert TrueInstrument.of("weak_co2", header, None).header is header
+
+
+@pytest.mark.slow
+def test_a_world_with_line_mixing_has_the_residuals_of_measured_spectra(cli, real):
+    flags = ("--world", 3, "--line-shape", "mixing", "--frames", 8, "--compact", *acos.flags(real))
+    assert cli("simulate", *flags).code == 0
+    product = birra.retrieve(next(Path("simulated").glob("*L1bSc*")), **real)
+    assert 1.5 < product.reduced_chi2.median() < 8

@@ -52,7 +52,7 @@ def export_table(
     check_output(output, overwrite, paths, create_folder=False)
     products = Products(paths, good_only)
     target = products.target
-    columns = export_columns(target, interval_s is not None, profiles)
+    columns = export_columns(target, interval_s is not None, profiles, products.any_calibrated)
     detail = Detail.PROFILES if profiles else Detail.SCENE
 
     def rows_of(tables: ProductTables) -> Iterator[DataTable]:

@@ -147,19 +147,22 @@ COLUMNS = (
 )
 
 
-def export_columns(target: Target, averaged: bool, profiles: bool) -> list[Column]:
+def export_columns(target: Target, averaged: bool, profiles: bool, calibrated: bool) -> list[Column]:
     """Select the columns of an export.
 
     Args:
         target: The gas, which decides the bands and whether there is a proxy.
         averaged: Whether the rows are averages, not soundings.
         profiles: Whether to include the columns that have several values in a row.
+        calibrated: Whether any product is.
     """
     left_out = set()
     for band in set(LITE_BAND_NAMES.values()) - set(target.bands):
         left_out |= {column.name for column in _band_columns(band)}
     if not target.definition.proxy:
         left_out.add(PROXY_APRIORI)
+    if not calibrated:
+        left_out.add(CALIBRATION_FLAG.name)
     if not profiles:
         left_out |= {column.name for column in COLUMNS if column.axes}
     not_in_this_table = Averaged.ABSENT if averaged else Averaged.ONLY

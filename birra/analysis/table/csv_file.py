@@ -23,7 +23,7 @@ def write_csv(
 ) -> int:
     """Write tables one after another as one CSV file, and return the number of rows.
 
-    The numeric columns are followed by the date, the instrument and the product as text, and then by any notes.
+    The numeric columns are followed by the date, the instrument, the product, and any calibration and notes, as text.
 
     Args:
         path: The file to write.
@@ -34,6 +34,8 @@ def write_csv(
     instruments = np.array(INSTRUMENT_BY_CODE, object)
     # The text columns that depend on the product alone, with a cell for each product.
     of_product = {"source_file": _text_cells([products.name(source.path) for source in products.sources])}
+    if products.any_calibrated:
+        of_product["calibration"] = _text_cells([source.calibration for source in products.sources])
     notes = _notes(products)
     if notes:
         of_product["notes"] = _text_cells(notes)

@@ -14,7 +14,7 @@ from birra._support.files import encodable, is_hdf5
 from birra._support.hdf5 import Hdf5File
 from birra._support.patterns import expand, is_pattern
 from birra._support.progress import progress
-from birra.analysis.table.source import SourceProduct, read_source
+from birra.analysis.table.source import NO_CALIBRATION, SourceProduct, read_source
 from birra.observation.kinds import PRODUCT
 
 _log = logging.getLogger(__name__)
@@ -95,6 +95,10 @@ class Products:
     def title(self) -> str:
         """The name of the only product, or else the number of products."""
         return self.paths[0].name if len(self.paths) == 1 else f"{len(self.paths):,} products"
+
+    @property
+    def any_calibrated(self) -> bool:
+        return any(source.calibration != NO_CALIBRATION for source in self.sources)
 
     def name(self, path: Path) -> str:
         """Return a product's path from the folder that has all the products, so that no two have the same name."""

@@ -46,6 +46,8 @@ class Target(NamedTuple):
 
     def name(self, co2_name: str) -> str:
         """Translate the name of a column for CO2 to this gas: xco2_noise to xch4_noise. Names of bands stay."""
+        if self.gas == CO2.name:
+            return co2_name
         return re.sub(r"(^|x)co2", rf"\g<1>{self.gas}", co2_name)
 
     def variable(self, co2_variable: Variable) -> Variable:

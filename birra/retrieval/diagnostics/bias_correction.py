@@ -7,6 +7,7 @@ import numpy as np
 
 from birra._support.arrays import Bools, Floats, RowSelection
 from birra._support.constants import AVOGADRO_PER_MOL, PA_PER_HPA, WATER_KG_MOL
+from birra._support.timing import stage
 from birra.atmosphere.layers import fractions_above, two_way_air_mass
 from birra.calibration.bias import BIAS_FEATURES, UNCORRECTED_ERROR_PPM, Surface
 from birra.calibration.model import Calibration
@@ -26,6 +27,7 @@ _LOWEST_ALBEDO = 0.002
 _KG_M2_PER_MOLECULES_CM2 = 1e4 * WATER_KG_MOL / AVOGADRO_PER_MOL  # of water
 
 
+@stage("calibration")
 def bias_correction(
     calibration: Calibration, solution: Solution, posterior: FitPosterior, outside_pattern: Bools
 ) -> BiasCorrection:

@@ -53,9 +53,9 @@ def radiances(problem: Problem, solution: Solution, members: Bools) -> dict[str,
         channel = band.band.channel
         spectra = band.spectra
         in_use = (spectra.weight > 0) & members[:, None]
-        illumination = np.where(in_use, spectra.illumination[:, None], np.nan)
+        illumination = np.where(in_use, spectra.illumination[:, None].astype(np.float32), np.float32(np.nan))
         modelled = spectra.measured - equations.residuals() / spectra.weight
         arrays = (spectra.measured, modelled, 1 / spectra.inverse_noise)
-        unpadded = [(array * illumination)[:, : channel.size].astype(np.float32) for array in arrays]
+        unpadded = [(array * illumination)[:, : channel.size].astype(np.float32, copy=False) for array in arrays]
         by_band[channel.name] = Radiances(*unpadded)
     return by_band

@@ -58,12 +58,14 @@ def diagnose(
     p_value = consistency.p_value(clear_sky_scales, decision.footprint_scatter)
     footprint_chi2 = consistency.reduced_chi2(clear_sky_scales)
     scale = posterior.element(state.reference_gas_index).value
+    correction = bias_correction(calibration, solution, posterior, outside_pattern) if calibration else None
+    if correction:
+        scale = scale - correction.bias_ppm / columns.prior_ppm
     node_error = _node_error(problem, solver, posterior.members)
     quality = quality_flags(decision, p_value, footprint_chi2, scale, columns.error_to_flag_ppm, node_error, light_path)
 
     fit_ppm = columns.column_ppm
     sounding_ppm = sounding_columns(problem, decision, columns)
-    correction = bias_correction(calibration, solution, posterior, outside_pattern) if calibration else None
     if correction:
         fit_ppm = corrected(fit_ppm, correction, slice(None))
         sounding_ppm = corrected(sounding_ppm, correction, problem.fits.index)

@@ -72,8 +72,8 @@ class ProjectedEquations(NamedTuple):
 
     def residuals(self) -> Floats:
         """Return the weighted residuals (dataset, m), with the `step` taken."""
-        change = np.einsum("sp,spm->sm", self.step, self.vectors_buffer[:, 1:])
-        return np.asarray(self.vectors_buffer[:, 0] - change)
+        change = self.step.astype(self.vectors_buffer.dtype)[:, None] @ self.vectors_buffer[:, 1:]
+        return np.asarray(self.vectors_buffer[:, 0] - change[:, 0])
 
 
 @inlined
