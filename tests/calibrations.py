@@ -9,7 +9,7 @@ from birra.calibration.bias import BIAS_FEATURES, BiasModel
 from birra.calibration.file import read_calibration, write_calibration
 
 # Learnt from footprint 1 of `birra simulate --frames 48 --compact --offset-error 0.003` and its truth.
-RELEASED = ROOT / "tests" / "released" / "calibration-1.nc"
+RELEASED = ROOT / "tests" / "released" / "calibration" / "format-1.nc"
 FEATURES = [feature.name for feature in BIAS_FEATURES]
 # A factor (footprint, sample) on the radiance that no unknown can mimic.
 GAIN = 1 + 0.004 * np.random.default_rng(0).normal(size=(8, 1016))

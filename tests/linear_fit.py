@@ -33,6 +33,7 @@ PROBLEM = replace(
     bands=[_BAND],
     fits=ONE_FIT,
     weighted=True,
+    uncalibrated_chi2=1.0,
     rows=np.arange(SOUNDINGS),
     over_water=~EVERYONE,
     reference_gas_prior_ppm=np.full(SOUNDINGS, PRIOR_PPM),

@@ -6,6 +6,7 @@ from pathlib import Path
 import h5py
 import numpy as np
 import pytest
+from calibrations import RELEASED
 
 import birra
 from birra.config.schema import Config, all_keys
@@ -20,6 +21,7 @@ DECISIVE = {
     "abp": "flags.h5",
     "idp": "flags.h5",
     "lite": "lite.nc4",
+    "calibration": RELEASED,
     "sounding_ids": "2020052504100001",
     "frames": "0:2",
     "mode": "sounding",

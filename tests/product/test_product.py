@@ -57,7 +57,7 @@ def test_the_attributes_give_the_format_and_the_inputs_but_no_folder(granule, cl
     assert str(granule.l1b.parent) not in str(clean.attrs)
 
 
-@pytest.mark.parametrize("released", sorted((ROOT / "tests" / "released").glob("format-*")), ids=lambda path: path.name)
+@pytest.mark.parametrize("released", sorted((ROOT / "tests" / "released").glob("*.nc")), ids=lambda path: path.name)
 def test_released_formats_still_open(cli, released):
     assert "2 converged" in cli("inspect", released).out
     assert cli("plot", released, "-o", "plot.png").code == 0

@@ -128,7 +128,7 @@ COLUMNS = (
     _column("Sounding/altitude", "surface height", "m"),
     _column("Retrieval/surface_type", "0 water, 1 anything else", "", "i1", Averaged.FIRST),
     _column("Retrieval/xco2_raw", "xco2 before any bias correction", "ppm"),
-    Column(replace(CALIBRATION_FLAG, dimensions=(ROW_DIMENSION,)), "Retrieval", Averaged.DERIVED),
+    Column(replace(CALIBRATION_FLAG, dimensions=(ROW_DIMENSION,)), "", Averaged.DERIVED),
     _column("Retrieval/psurf", "surface pressure of the meteorology; it is not fitted", "hPa"),
     _column("Retrieval/h2o_scale", "factor on the prior column of water"),
     *(column for band in dict.fromkeys(LITE_BAND_NAMES.values()) for column in _band_columns(band)),

@@ -56,7 +56,7 @@ def find_cloud_deck(
     noise_chi2 = 1 + 2 * np.sqrt(2 / errors.degrees_of_freedom(fits, members))
     inflation_by_noise = noise_inflation(noise_chi2, fits.count(members))
     systematic_fraction = np.maximum(1 - inflation_by_noise / fits.mean(errors.inflation, members), 0)
-    systematic_fraction = np.maximum(systematic_fraction, 1 - 1 / problem.uncalibrated_chi2)
+    systematic_fraction = np.maximum(systematic_fraction, 1 - 1 / max(problem.uncalibrated_chi2, 1))
     return score_test(problem.state, alpha, covariance, systematic_fraction, fits.mean(problem.over_water, members))
 
 

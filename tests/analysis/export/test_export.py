@@ -74,7 +74,7 @@ def test_a_script_for_lite_files_runs(cli):
 def test_the_names_and_groups_are_those_of_a_real_lite_file(reference_data):
     listed = next((reference_data / "oco2").glob("*.dds")).read_text()
     not_in_lite = {"xco2_noise", "xco2_spread", "fit_id", "n_soundings", "n_fits", "instrument", "sounding_id"}
-    not_in_lite |= {"sounding_xco2", "sounding_xco2_uncertainty"}
+    not_in_lite |= {"sounding_xco2", "sounding_xco2_uncertainty", "calibration_flag"}
     names = {c.name: f" {c.group}_{c.name}[" if c.group else f" {c.name}[" for c in COLUMNS}
     not_in_lite |= {"proxy_apriori", "snr_ch4", "albedo_ch4", "chi2_ch4"}
     assert {name for name, spelled in names.items() if spelled not in listed} == not_in_lite
