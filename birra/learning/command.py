@@ -85,6 +85,8 @@ def calibrate(
     calibration = Calibration(checked.validity, sums.pattern(), sums.prior_means(), median_chi2, bias={})
 
     # 3. The bias.
+    if not any(reference.has_profile for reference in references):
+        matching = matching._replace(kernel=False)  # That saves working it out.
     retrieved = _second_pass(learnt_from, calibration, config, matching)
     good_fits = Fits.joined([result.good_fits for result in retrieved.values()])
     bias = _learn_each_surface(list(retrieved.values()), good_fits)

@@ -52,6 +52,7 @@ class ReferenceFile:
 
     path: Path
     options: StationOptions
+    has_profile: bool  # whether the averaging kernel can be applied to it
     positions: Sequence[Position] = ()  # of a station
     id_range: tuple[int, int] | None = None  # of a reference that goes by sounding id
 
@@ -136,13 +137,16 @@ def _indexed(path: Path, options: StationOptions) -> ReferenceFile:
     if is_tccon(path):
         options.criteria()  # It refuses bad limits.
         with Hdf5File(path) as file:
-            return ReferenceFile(path, options, positions=Station(file, XCO2, options.scale()).positions)
+            return ReferenceFile(
+                path, options, has_profile=True, positions=Station(file, XCO2, options.scale()).positions
+            )
     _, reference = _read_by_sounding(path)
+    has_profile = reference.profile is not None
     if reference.key == "frame":
-        return ReferenceFile(path, options)
+        return ReferenceFile(path, options, has_profile)
     if not reference.keys.size:
         raise user_error(path, "it has no sounding", "Give another reference")
-    return ReferenceFile(path, options, id_range=(int(reference.keys.min()), int(reference.keys.max())))
+    return ReferenceFile(path, options, has_profile, id_range=(int(reference.keys.min()), int(reference.keys.max())))
 
 
 @dataclass(frozen=True)

@@ -51,7 +51,8 @@ class SecondPass(PassTask):
     folder: Path  # for the product
 
     def run(self) -> TaskResult:
-        config = self.config.model_copy(update={"save_spectra": False, "averaging_kernel": bool(self.references)})
+        needs_kernel = self.matching.kernel and bool(self.references)
+        config = self.config.model_copy(update={"save_spectra": False, "averaging_kernel": needs_kernel})
         with tempfile.TemporaryDirectory(dir=self.folder) as folder:
             product = Path(folder) / f"{self.l1b.stem}.nc"  # Messages about the product then name the granule.
             run_granule(self.l1b, product, config, in_job=True, may_fork=self.may_fork)

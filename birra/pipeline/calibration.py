@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from birra._support.errors import user_error
-from birra._support.files import identity, joint_checksum
+from birra._support.files import joint_checksum
 from birra._support.timing import stage
 from birra.calibration.file import read_calibration
 from birra.calibration.model import Calibration
@@ -31,10 +31,8 @@ def calibration_of(config: Config) -> Calibration | None:
         return read_calibration(config.calibration)
 
 
-def validity_of(
-    inputs: Inputs, input_files: Sequence[tuple[str, Path]], identify: Callable[[Path], Any] = identity
-) -> Validity:
-    """Describe a run, given `all_input_files`. Only their contents count. A job passes a caching `identify`."""
+def validity_of(inputs: Inputs, input_files: Sequence[tuple[str, Path]], identify: Callable[[Path], Any]) -> Validity:
+    """Describe a run, given `all_input_files`. Only their contents count. `identify` is a caching `identity`."""
     config = inputs.config
     required: dict[str, Any] = {"instrument": inputs.instrument.name, "gas": config.gas, "preset": config.preset}
     required["band"] = " and ".join(window.name for window in inputs.windows)

@@ -1,5 +1,6 @@
 """Retrieving one granule into one product. Workers retrieve ranges of frames, and the calling thread writes them."""
 
+import functools
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Executor
@@ -10,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from birra._support.arrays import AnyArray, Ints
-from birra._support.files import check_output, encodable
+from birra._support.files import check_output, encodable, identity
 from birra._support.progress import progress
 from birra._support.run_warnings import kept_warnings
 from birra._support.timing import stage
@@ -76,11 +77,12 @@ def run_granule(
         input_files = all_input_files(inputs.files, spectroscopy, config)
         input_paths = [path for _, path in input_files]
         check_output(output, config.overwrite, input_paths, create_folder=False)
+        identify = functools.cache(identity)
         if calibration:
-            run = validity_of(inputs, input_files)
+            run = validity_of(inputs, input_files, identify)
             require_valid(calibration, inputs, run)
             warnings.warn_of_calibration(inputs, calibration, run)
-        checksums = pool.submit(identities, input_files)
+        checksums = pool.submit(identities, input_files, identify)
 
         # 3. Set up the retrieval.
         worker = prepare_worker(inputs, ids, spectroscopy, calibration, pool, in_job=in_job)
