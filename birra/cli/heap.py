@@ -1,6 +1,7 @@
 """Tuning glibc's allocator for a process that runs nothing but birra. With another C library, nothing is done."""
 
 import ctypes
+import os
 import sys
 
 # The numbers of mallopt's parameters, from glibc's malloc.h.
@@ -20,6 +21,7 @@ def keep_freed_memory() -> None:
 def share_among_threads() -> None:
     """Give all threads one heap, so that a second retrieval reuses the 300 MB that the first has freed."""
     _set(_M_ARENA_MAX, 1)
+    os.environ.setdefault("MALLOC_ARENA_MAX", "1")  # for the worker processes
 
 
 def _set(parameter: int, value: int) -> None:
