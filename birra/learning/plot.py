@@ -125,7 +125,7 @@ def _draw_feature(axes: Axes, learnt: LearntBias, index: int, of_all_fits: Float
         axes.set(xticks=[], yticks=[])
         return
     counts, edges = np.histogram(of_all_fits.astype(float), _BINS // 2)
-    # The histogram fills the lowest fifth of the panel, which the differences are kept out of below.
+    # The histogram fills the lowest fifth of the panel, and the limits below keep the dots out of it.
     axes.fill_between(
         edges,
         np.append(counts, 0) / counts.max() / 5,

@@ -44,7 +44,10 @@ def validity_of(inputs: Inputs, input_files: Sequence[tuple[str, Path]], identif
     for key in ("line_shape", *(unknown.key for unknown in OPTIONAL)):
         required[key] = getattr(config, key)
 
-    expected: dict[str, Any] = {"met": STANDARD if config.met == STANDARD else "from a file"}
+    expected: dict[str, Any] = {
+        "spectra": "simulated by birra" if inputs.granule.origin.simulated else "from elsewhere",
+        "met": STANDARD if config.met == STANDARD else "from a file",
+    }
     for key in ("mode", "frames_per_fit", "rayleigh", "weighted", "grid_step", "footprint_scatter_ppm"):
         expected[key] = getattr(config, key)
     return Validity(_as_texts(required), _as_texts(expected))

@@ -42,7 +42,7 @@ def warn_of_calibration(inputs: Inputs, calibration: Calibration, run: Validity)
     key = first_difference(expected, run.expected)
     if key:
         learnt = f"{inputs.config.calibration} was learnt with {key} {expected[key]}"
-        warn(f"{learnt}, and this run has {run.expected[key]}. The bias may differ: calibrate for this run.")
+        warn(f"{learnt}, and this run has {key} {run.expected[key]}. The bias may differ: calibrate for this run.")
 
 
 def warn_after_run(inputs: Inputs, counts: Counts, untrained_fits: int, prior_source: str) -> None:

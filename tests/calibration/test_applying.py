@@ -141,7 +141,7 @@ def test_defaults_may_be_spelled_out_and_another_grouping_draws_a_warning(granul
     windows = {"weak_co2": {"samples": [211, 861], "cross_section_scale": 1}}
     path = made_up_calibration(tmp_path / "c.nc", bias={Surface.WATER: bias_model(1.0)})
     product = birra.retrieve(granule.l1b, calibration=path, windows=windows, mode="sounding", footprints=1)
-    assert "c.nc was learnt with mode frame, and this run has sounding" in product.warnings
+    assert "c.nc was learnt with mode frame, and this run has mode sounding" in product.warnings
     assert "c.nc had no reference over land" in product.warnings
     assert str(tmp_path) not in str(product.attrs)
 

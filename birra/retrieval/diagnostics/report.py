@@ -59,7 +59,7 @@ def diagnose(
     footprint_chi2 = consistency.reduced_chi2(clear_sky_scales)
     scale = posterior.element(state.reference_gas_index).value
     correction = bias_correction(calibration, solution, posterior, outside_pattern) if calibration else None
-    if correction:
+    if correction:  # A bias that is known must not count as a distance from the prior.
         scale = scale - correction.bias_ppm / columns.prior_ppm
     node_error = _node_error(problem, solver, posterior.members)
     quality = quality_flags(decision, p_value, footprint_chi2, scale, columns.error_to_flag_ppm, node_error, light_path)
