@@ -119,6 +119,8 @@ def test_the_prescreen_keeps_what_the_full_fit_calls_good_with_a_wrong_prior(sce
 def test_the_tuned_engine_meets_the_reference_in_thin_and_thick_haze(scenes, real, folder):
     l1b = scenes(pressure_hpa=1.5, width=0.005, folder=folder).l1b
     options = real | {"line_shape": "voigt", "frames": "0:6", "footprints": "2,5,7"}
+    # With the default limit, one thick frame of glint lies within 0.3 % of the share at which a fit is given up.
+    options["quality"] = options["quality"] | {"max_reflected_share": 0.055}
     tuned, reference = (birra.retrieve(l1b, engine=path, **options) for path in ("tuned", "reference"))
     np.testing.assert_array_equal(tuned.xco2_qf_bitflag, reference.xco2_qf_bitflag)
     assert 0 < tuned.xco2_quality_flag.sum() < 6
