@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+from collections.abc import Sequence
 from typing import Any, TypeVar
 
 import numpy as np
@@ -30,6 +31,12 @@ def take(record: _T, rows: RowSelection) -> _T:
         value = type(value)(**take(vars(value), rows))
     result: _T = value
     return result
+
+
+def joined(records: Sequence[_T]) -> _T:
+    """Return one record with the rows of several. They are dataclasses of one type, whose fields are all arrays."""
+    fields = zip(*(vars(record).values() for record in records), strict=True)
+    return type(records[0])(*map(np.concatenate, fields))
 
 
 def locate(ascending: Ints, keys: Ints) -> tuple[Ints, Bools]:

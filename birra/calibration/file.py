@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 from birra._support.arrays import Floats
-from birra._support.errors import user_error
 from birra._support.files import atomic_write
 from birra._support.hdf5 import Hdf5File
 from birra._support.hdf5_output import create, define, describe
@@ -111,16 +110,9 @@ def _write_bias(netcdf: Any, bias: dict[Surface, BiasModel]) -> None:
 
 def open_calibration(path: Path) -> Hdf5File:
     """Open a calibration. Refuse any other file, and a format that this release does not know."""
-    file = kinds.open_as(path, kinds.CALIBRATION, registry.KINDS)
-    version = file.attribute("format_version")
-    if not (version.isdecimal() and file.attribute("required_settings")):
-        file.close()
-        raise user_error(path, "this is not a birra calibration", "Give a file that birra calibrate wrote")
-    if int(version) > FORMAT_VERSION:
-        file.close()
-        cause = f"it has format version {version}, and this release knows {FORMAT_VERSION}"
-        raise user_error(path, cause, "Upgrade birra")
-    return file
+    return kinds.open_versioned(
+        path, kinds.CALIBRATION, registry.KINDS, FORMAT_VERSION, "calibrate", ["required_settings"]
+    )
 
 
 def read_calibration(path: Path) -> Calibration:

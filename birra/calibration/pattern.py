@@ -83,7 +83,7 @@ class Pattern:
             measured = block.radiance[channel.name]
             divided = np.empty_like(measured)
             for footprint in np.unique(footprints):
-                coefficients = self.coefficients[channel.name][footprint][:, channel.detector_samples]
+                coefficients = self.coefficients[channel.name][footprint][:, channel.detector_indices]
                 chosen = footprints == footprint
                 divided[rows[chosen]] = measured[rows[chosen]] / (1 + terms[chosen] @ coefficients)
             radiance[channel.name] = divided

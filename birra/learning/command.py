@@ -15,7 +15,7 @@ from typing import Any
 
 import numpy as np
 
-from birra._support.arrays import take
+from birra._support.arrays import joined, take
 from birra._support.errors import user_error
 from birra._support.files import check_output, encodable
 from birra._support.version import __version__
@@ -29,7 +29,7 @@ from birra.learning.findings import Findings
 from birra.learning.first_pass import FirstPass, ResidualSums, total
 from birra.learning.granules import CheckedGranule, check_granules, run_pass
 from birra.learning.plot import plot_calibration
-from birra.learning.references import Matching, ReferenceFile, ReferencePairs, find_references
+from birra.learning.references import Matching, ReferenceFile, find_references
 from birra.learning.second_pass import Fits, Retrieved, SecondPass
 from birra.observation.kinds import GRANULE_ROLE
 from birra.observation.summary import counted
@@ -86,9 +86,9 @@ def calibrate(
 
     # 3. The bias.
     if not any(reference.has_profile for reference in references):
-        matching = matching._replace(kernel=False)  # That saves working it out.
+        matching = matching._replace(kernel=False)  # The second pass then need not compute kernels.
     retrieved = _second_pass(learnt_from, calibration, config, matching)
-    good_fits = Fits.joined([result.good_fits for result in retrieved.values()])
+    good_fits = joined([result.good_fits for result in retrieved.values()])
     bias = _learn_each_surface(list(retrieved.values()), good_fits)
     if reference_arguments and not bias:
         _log.error("No good fit has a reference, so %s corrects no bias. Give references of clear scenes.", output)
@@ -167,7 +167,7 @@ def _learn_each_surface(retrieved: Sequence[Retrieved], good_fits: Fits) -> dict
     parts = [pairs for result in retrieved for pairs in result.pairs_by_reference.values()]
     if not parts:
         return {}
-    pairs = ReferencePairs.joined(parts)
+    pairs = joined(parts)
     bias = {}
     for surface in Surface:
         if not (pairs.surface == surface).any():

@@ -33,7 +33,7 @@ class Findings:
         """Return the pattern (footprint, sample of the window) in the middle of the learnt range; NaN where unused."""
         pattern = self.calibration.pattern
         (terms,) = pattern_terms((pattern.lowest + pattern.highest)[None] / 2)
-        coefficients = pattern.coefficients[channel.name][:, :, channel.detector_samples]
+        coefficients = pattern.coefficients[channel.name][:, :, channel.detector_indices]
         return np.where(coefficients.any(axis=1), terms @ coefficients, np.nan)
 
     def describe(self) -> dict[str, str]:

@@ -1,6 +1,7 @@
 """The first pass over a granule: retrieve it as it is, and sum up the residuals and the states of its good fits.
 
-The fits keep their noise inflation. Without it the light path would take up much of the pattern, and hide it.
+The fits keep their noise inflation (see `retrieval.problem.error_model`). Without it, the light path would take up much
+of the residual pattern, and hide it.
 """
 
 import functools
@@ -44,7 +45,7 @@ class ResidualSums:
             frames=self.frames + other.frames,
             lowest=np.minimum(self.lowest, other.lowest),
             highest=np.maximum(self.highest, other.highest),
-            state_sums={name: total + other.state_sums[name] for name, total in self.state_sums.items()},
+            state_sums={name: own + other.state_sums[name] for name, own in self.state_sums.items()},
             reduced_chi2=np.concatenate([self.reduced_chi2, other.reduced_chi2]),
         )
 
@@ -53,7 +54,7 @@ class ResidualSums:
         return Pattern(coefficients, self.lowest, self.highest, self.soundings)
 
     def prior_means(self) -> dict[str, Floats]:
-        return {name: total / len(self.reduced_chi2) for name, total in self.state_sums.items()}
+        return {name: state_sum / len(self.reduced_chi2) for name, state_sum in self.state_sums.items()}
 
 
 def total(parts: Iterable[ResidualSums | None]) -> ResidualSums | None:
@@ -91,8 +92,7 @@ def _sums_of_range(worker: FrameRangeWorker, frames: slice) -> ResidualSums | No
     _, block, status = worker.read(frames)
     if block is None:
         return None
-    fit_index = worker.layout.fit_index(frames)
-    fit_labels = fit_index - fit_index[0]
+    fit_labels = worker.layout.fit_labels(frames)
     return total(_sums_of(worker, block, fit_labels, results) for results in worker.retrieve(frames, block, status))
 
 
@@ -113,7 +113,7 @@ def _sums_of(worker: FrameRangeWorker, block: Block, fit_labels: Ints, results: 
     for window, channel in zip(worker.inputs.windows, layout.channels, strict=True):
         spectra = Radiances(*(array[chosen] for array in results.radiances[channel.name]))
         detector = (layout.footprints, window.detector_samples)
-        equations[channel.name] = PatternEquations.of(spectra, terms, footprints, channel.detector_samples, detector)
+        equations[channel.name] = PatternEquations.of(spectra, terms, footprints, channel.detector_indices, detector)
     with_prior = [unknown.name for unknown in layout.state.nonlinear if np.isfinite(unknown.prior_sigma)]
     return ResidualSums(
         equations=equations,

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from birra._support.arrays import Bools, Floats, Ints, take
+from birra._support.arrays import Bools, Floats, Ints, joined, take
 from birra._support.errors import BirraError, user_error
 from birra._support.files import identity, is_hdf5
 from birra._support.hdf5 import Hdf5File
@@ -166,10 +166,6 @@ class ReferencePairs:
     def __len__(self) -> int:
         return len(self.time_s)
 
-    @staticmethod
-    def joined(parts: "Sequence[ReferencePairs]") -> "ReferencePairs":
-        return ReferencePairs(*map(np.concatenate, zip(*(vars(part).values() for part in parts), strict=True)))
-
 
 def pairs_of_product(
     products: Products, soundings: DataTable, references: Sequence[Path], matching: Matching
@@ -195,7 +191,7 @@ def pairs_of_product(
             _log.warning("%s", error)
             continue
         if sum(map(len, parts)):
-            pairs_by_reference[path] = ReferencePairs.joined(parts)
+            pairs_by_reference[path] = joined(parts)
     return pairs_by_reference
 
 

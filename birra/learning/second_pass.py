@@ -32,10 +32,6 @@ class Fits:
     surface: Ints  # `Surface`
     reduced_chi2: Floats
 
-    @staticmethod
-    def joined(parts: "Sequence[Fits]") -> "Fits":
-        return Fits(*map(np.concatenate, zip(*(vars(part).values() for part in parts), strict=True)))
-
 
 class Retrieved(NamedTuple):
     good_fits: Fits

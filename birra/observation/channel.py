@@ -57,7 +57,7 @@ class Channel:
     reversed_order: bool = False  # whether the granule stores the samples with their wavelengths falling
 
     @property
-    def detector_samples(self) -> Ints:
+    def detector_indices(self) -> Ints:
         """The index (sample) of each sample among the detector's."""
         indices = self.samples.start + np.arange(self.size)
         return np.asarray(indices[::-1] if self.reversed_order else indices)

@@ -108,6 +108,30 @@ def open_as(path: Path, kind: FileKind, known: Iterable[FileKind]) -> Hdf5File:
     raise wrong_kind(path, actual, kind.title)
 
 
+def open_versioned(
+    path: Path, kind: FileKind, known: Iterable[FileKind], newest: int, command: str, attributes: Iterable[str] = ()
+) -> Hdf5File:
+    """Open a file that birra wrote. Refuse any other file, and a `format_version` that this release does not know.
+
+    Args:
+        path: The file.
+        kind: What it should be.
+        known: The instruments' kinds, as for `open_as`.
+        newest: The latest format version of this kind.
+        command: The subcommand that writes such a file, for the hint.
+        attributes: Global attributes that every file of this kind has, besides its version.
+    """
+    file = open_as(path, kind, known)
+    version = file.attribute("format_version")
+    if not (version.isdecimal() and all(map(file.attribute, attributes))):
+        file.close()
+        raise user_error(path, f"this is not a {kind.title}", f"Give a file that birra {command} wrote")
+    if int(version) > newest:
+        file.close()
+        raise user_error(path, f"it has format version {version}, and this release knows {newest}", "Upgrade birra")
+    return file
+
+
 def wrong_kind(path: Path, actual: FileKind, wanted_title: str) -> BirraError:
     """Return the error for a file that was given in place of another kind."""
     cause = f"this is a {actual.title}, not a {wanted_title}"

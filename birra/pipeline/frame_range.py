@@ -65,10 +65,9 @@ class FrameRangeWorker:
     def retrieve(self, frames: slice, block: Block, status: Ints) -> Iterator[Results]:
         """Fit the soundings that `read` has left in use, and yield the results a few fits at a time.
 
-        The fits are labelled from 0 at the first of these frames.
+        The fits have the labels of `ProductLayout.fit_labels`.
         """
-        fit_index = self.layout.fit_index(frames)
-        fit_labels = fit_index - fit_index[0]
+        fit_labels = self.layout.fit_labels(frames)
         prescreened_by_fit = np.bincount(fit_labels[status == SoundingStatus.PRESCREENED], minlength=fit_labels[-1] + 1)
         for rows in self._rows_of_each_block(status, fit_labels):
             labels = fit_labels[rows]

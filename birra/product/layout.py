@@ -55,6 +55,11 @@ class ProductLayout:
             return np.asarray(soundings - self.frames.start * self.footprints)
         return np.asarray(np.searchsorted(self.fit_edges, soundings // self.footprints, "right") - 1)
 
+    def fit_labels(self, frames: slice) -> Ints:
+        """Return the fit of each sounding of a frame range, counted from the first fit of that range."""
+        fit_index = self.fit_index(frames)
+        return np.asarray(fit_index - fit_index[0])
+
     @cached_property
     def from_granule(self) -> list[InputVariable]:
         return input_variables(self.corners)

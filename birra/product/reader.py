@@ -20,7 +20,6 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from birra._support.arrays import AnyArray, Ints
-from birra._support.errors import user_error
 from birra._support.hdf5 import LOCK, Hdf5File
 from birra.instruments import registry
 from birra.observation import kinds
@@ -44,16 +43,7 @@ _BUILD = re.compile(r"b?(\d{1,9})(r?)", re.IGNORECASE)
 
 def open_product(path: Path) -> Hdf5File:
     """Open a product. Refuse any other file, and a format that this release does not know."""
-    file = kinds.open_as(path, kinds.PRODUCT, registry.KINDS)
-    version = file.attribute("format_version")
-    if not version.isdecimal():
-        file.close()
-        raise user_error(path, "this is not a birra product", "Give a file that birra retrieve wrote")
-    if int(version) > FORMAT_VERSION:
-        file.close()
-        cause = f"it has format version {version}, and this release knows {FORMAT_VERSION}"
-        raise user_error(path, cause, "Upgrade birra")
-    return file
+    return kinds.open_versioned(path, kinds.PRODUCT, registry.KINDS, FORMAT_VERSION, "retrieve")
 
 
 @contextmanager

@@ -10,7 +10,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from birra._support.arrays import Floats, take
+from birra._support.arrays import Floats, joined, take
 from birra._support.errors import user_error
 from birra.instruments.oco.bands import DETECTORS, FOOTPRINTS, OCO_2_WINDOWS, SAMPLES
 from birra.instruments.oco.writer import Header
@@ -66,7 +66,7 @@ class TrueSpectroscopy(Spectroscopy):
                     parts += [_with_errors(listed, errors, rng), _unlisted(listed, window.lines_cm1, rng)]
             rng = np.random.default_rng([world, 6, index])
             centres_cm1.append(rng.uniform(*window.lines_cm1, _UNLISTED_SOLAR_LINES))
-        self._lines = Lines.joined(parts or [self._lines])
+        self._lines = joined(parts or [self._lines])
 
         centre_cm1 = np.concatenate(centres_cm1)
         thickness = np.random.default_rng([world, 7]).uniform(0, _UNLISTED_SOLAR_THICKNESS, len(centre_cm1))

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from birra._support.arrays import Bools, Floats, Ints, take
+from birra._support.arrays import Bools, Floats, Ints, joined, take
 from birra._support.run_warnings import warn
 from birra.spectroscopy.gases import CO2
 from birra.spectroscopy.lines import Lines
@@ -42,7 +42,7 @@ def merge(lists: Sequence[tuple[str, Lines]]) -> Lines:
 
     A transition that came before is left out, or it would absorb twice.
     """
-    lines = Lines.joined([part for _, part in lists])
+    lines = joined([part for _, part in lists])
     source = np.repeat(np.arange(len(lists)), [len(part) for _, part in lists])
     repeated = np.zeros(len(lines), bool)
     for earlier, later in _similar_pairs(lines):

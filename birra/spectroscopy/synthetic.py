@@ -6,7 +6,7 @@ A granule that was simulated with this module can be retrieved correctly only as
 
 import numpy as np
 
-from birra._support.arrays import Floats
+from birra._support.arrays import Floats, joined
 from birra.spectroscopy.gases import CO2, H2O
 from birra.spectroscopy.lines import QUANTA_DTYPE, Lines
 from birra.spectroscopy.solar import SolarLines
@@ -77,7 +77,7 @@ def _water(low_cm1: float, high_cm1: float, strongest_cm: float, count: int = 90
 
 def lines() -> Lines:
     """Return the generated lines of CO2 and water in both CO2 bands."""
-    return Lines.joined([_co2_band(*band) for band in _CO2_BANDS] + [_water(*region) for region in _REGIONS])
+    return joined([_co2_band(*band) for band in _CO2_BANDS] + [_water(*region) for region in _REGIONS])
 
 
 def sun() -> SolarLines:
