@@ -36,7 +36,7 @@ class Work(Protocol):
 
     @property
     def version(self) -> str:
-        """That of the birra that made it, which the worker must have too."""
+        """The version of birra that made the task, which the worker must have too."""
 
     def run(self) -> TaskResult: ...
 

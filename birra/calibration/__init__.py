@@ -2,10 +2,10 @@
 
 The package `learning` makes one, and `retrieval.retriever` applies it. docs/calibration.md describes both for users.
 
-model       `Calibration`, which has the three parts that a retrieval applies
+model       `Calibration`, which holds all that a retrieval applies
 pattern     the residual pattern, by which the radiances are divided
 bias        the bias of XCO2 as a function of the scene, and its error
-feature     how a property of the scene is named, on which either of those two depends
+feature     the name and units of a property of the scene that the pattern or the bias depends on
 validity    the settings and the spectroscopy that a calibration holds for
 file        writing and reading its NetCDF file
 """

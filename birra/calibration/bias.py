@@ -6,8 +6,8 @@ For a fit with the features x, and with x' for the same held within the range th
     variance = e^2 + min((b . d)^2 + d^T C d, u^2),        d = x - x'.
 
 Here x_0 is the references' mean, C the covariance of the slopes b, and e the error that the correction leaves within
-the range. The terms in d are the mean square of the bias that is not extrapolated to. u is the error that is assumed
-with no reference at all. `learning.bias_regression` finds the numbers.
+the range. The terms in d are the mean square of the bias that stays because the slopes are not extrapolated. u is the
+error that is assumed with no reference at all. `learning.bias_regression` finds the numbers.
 
 The form is that of NASA's bias correction (O'Dell et al., Atmos. Meas. Tech. 11, 6539, 2018), with other features.
 """
@@ -21,11 +21,12 @@ from birra._support.arrays import Bools, Floats
 from birra.calibration.feature import Feature
 
 # u. Removing the pattern halves the posterior error, but hardly lowers the bias, which leaves no residual. This is a
-# round figure for that bias: the RMS error is 2.4 ppm in eight simulated worlds, and as much in GOSAT's soundings.
+# round figure for that bias: the RMS error is 2.4 ppm over eight simulations, each with its own errors of spectroscopy
+# and instrument, and as much in seven measured soundings of GOSAT.
 UNCORRECTED_ERROR_PPM = 2.5
 
-# They were chosen on those eight worlds. `retrieval.diagnostics.bias_correction` works them out. "The last band" is the
-# strong one, unless the weak one is fitted alone.
+# The features were chosen on the same eight simulations. `retrieval.diagnostics.bias_correction` works them out. "The
+# last band" is the strong one, unless the weak one is fitted alone.
 # A feature must not respond to the CO2 itself. lorentz_width would lower the RMS error by a sixth, but CO2 near the
 # ground widens the lines, so its slope would take up to half of a plume for a bias.
 BIAS_FEATURES = (

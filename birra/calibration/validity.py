@@ -1,4 +1,4 @@
-"""What a calibration holds for. It is the errors of one forward model of one instrument, and of no other."""
+"""What a calibration holds for. It describes the errors of one forward model of one instrument."""
 
 from collections.abc import Mapping
 from typing import NamedTuple
@@ -7,8 +7,8 @@ from typing import NamedTuple
 class Validity(NamedTuple):
     """Settings as text, by configuration key. `pipeline.calibration.validity_of` finds those of a run."""
 
-    required: dict[str, str]  # With another value, the pattern is another: the calibration is refused.
-    expected: dict[str, str]  # With another value, only the bias may differ somewhat: that draws a warning.
+    required: dict[str, str]  # Another value changes the residual pattern, so the calibration is refused.
+    expected: dict[str, str]  # Another value may change the bias somewhat, so the run gets a warning.
 
     @property
     def instrument(self) -> str:

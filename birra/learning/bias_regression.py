@@ -15,12 +15,12 @@ tau is 1 ppm, unless a larger one has a larger restricted likelihood (Patterson 
 Cross-validation predicts each fold from the other folds. Neighbouring frames share their haze and their weather, so a
 fold is whole overpasses, or else a stretch of the track. The variance to add to every error is the larger of
 
-    what it leaves      the mean square of its errors, less the variances that were stated and that of the reference
-    what it cannot see  the mean of z^T C z over all good fits, less that over the pairs
+    1. the mean square of the cross-validated errors, less the stated variance of XCO2 and the variance of the reference
+    2. the mean of z^T C z over all good fits, less its mean over the pairs
 
-The second counts where the pairs are means of overpasses, which vary less than single fits. With too few pairs for
-slopes, cross-validation is no guide either. Then b is 0, C is the prior's, and the second is the whole mean over the
-good fits, plus tau^2 / n.
+The second variance matters where the pairs are means of overpasses. Their features vary less than those of single fits,
+so cross-validation misses part of what the slopes' errors cost. With too few pairs for slopes, b is 0, C is the prior's
+covariance, and the second variance is the whole mean over the good fits, plus tau^2 / n.
 """
 
 from dataclasses import replace
@@ -35,7 +35,7 @@ from birra.learning.references import ReferencePairs
 
 # With fewer frames or overpasses, only the constant is fitted. It is a round figure above the seven coefficients.
 FEWEST_PAIRS_FOR_SLOPES = 10
-# The size of the slopes in eight simulated worlds with errors of spectroscopy and instrument.
+# The size of the slopes in eight simulations with errors of spectroscopy and instrument.
 _SLOPE_SIGMA_PPM = 0.4
 _SCATTERS_PPM = np.sqrt(2) ** np.arange(8)  # the values of tau to try
 # About the error of TCCON. What a reference has beyond it is taken for birra's error.

@@ -5,8 +5,8 @@ Over the spectra of the good fits, with the terms t and the relative residual rh
     H = sum of w t t^T,        b = sum of w t rho,        w = 1 / ((noise / modelled)^2 + 0.001^2),
     c = (H + S^-1)^-1 b.
 
-H and b add up over granules, so no spectrum need be kept. The floor in w keeps the brightest scenes, whose residuals
-are mostly haze, from ruling.
+H and b add up over granules, so no spectrum need be kept. The floor of 0.001 in w keeps the brightest scenes, which
+have the least noise, from outweighing all others.
 
 S is the prior covariance of a sample's coefficients. It is the same for all samples of a band, and there are thousands
 of them, so it can be estimated as well (empirical Bayes). Expectation-maximization (Dempster, Laird and Rubin, J. R.
@@ -57,7 +57,7 @@ class PatternEquations:
         for footprint in np.unique(footprints):
             chosen = footprints == footprint
             measured, modelled, noise = (array[chosen] for array in spectra)
-            in_use = modelled > 0  # The others are NaN.
+            in_use = modelled > 0  # A sample that was not fitted is NaN.
             with np.errstate(all="ignore"):
                 weight = np.where(in_use, 1 / ((noise / modelled) ** 2 + _RESIDUAL_FLOOR**2), 0)
                 weighted_residual = np.where(in_use, weight * (measured / modelled - 1), 0)

@@ -60,7 +60,7 @@ def warn_after_run(inputs: Inputs, counts: Counts, untrained_fits: int, prior_so
 
 
 def report_calibration_flags(inputs: Inputs, calibration: Calibration, good_fits_by_flag: Counter[int]) -> None:
-    """Say of how many good fits the calibration falls short. One that was learnt with no reference draws no warning."""
+    """Report good fits with no bias correction or outside the learnt range, unless no reference was given at all."""
     if not calibration.bias:
         return
     path = inputs.config.calibration

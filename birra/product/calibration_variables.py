@@ -29,7 +29,7 @@ def feature_name(feature: Feature) -> str:
 
 
 def calibration_variables() -> list[RetrievedVariable]:
-    """List them. Only CO2 can be calibrated."""
+    """List the variables that a calibration adds to a product. Only CO2 can be calibrated."""
 
     def from_correction(variable: Variable, values: Callable[[BiasCorrection], AnyArray]) -> RetrievedVariable:
         return variable, lambda results: np.nan if results.fits.correction is None else values(results.fits.correction)
