@@ -1,4 +1,4 @@
-"""Products with values that a test chooses."""
+"""Products and TCCON files with values that a test chooses."""
 
 import json
 from pathlib import Path
@@ -15,7 +15,7 @@ WEIGHT = np.r_[0.5, np.ones(18), 0.5] / 19
 
 
 class Fit(NamedTuple):
-    """One frame. A place, land fraction or status may be a list, with a value for each sounding."""
+    """One frame. A place, altitude, land fraction or status may be a list, with a value for each sounding."""
 
     seconds: float  # after the start
     xco2: float = 410.0
@@ -30,6 +30,7 @@ class Fit(NamedTuple):
     kernel: object = 1.0
     prior: object = 400.0
     surface_hpa: float = 1000.0
+    altitude: object = 0.0
 
 
 def made_up(path, *fits, start_s=NOON_S, methane=False, **attributes):
@@ -69,7 +70,8 @@ def made_up(path, *fits, start_s=NOON_S, methane=False, **attributes):
         "solar_azimuth_angle": np.where(footprint % 2, 350, 30).astype("f4"),
         "band": np.array(["weak_co2", "strong_co2"], "S16").view("S1").reshape(2, 16),
         "reflectivity": np.tile([[[0.3], [0.2]]], (len(index), 1, 1)),
-        **dict.fromkeys(("sensor_zenith_angle", "sensor_azimuth_angle", "surface_altitude"), 0 * ones),
+        "surface_altitude": of_soundings("altitude").astype("f4"),
+        **dict.fromkeys(("sensor_zenith_angle", "sensor_azimuth_angle"), 0 * ones),
         **dict.fromkeys(("snr", "band_chi2"), np.ones((len(index), 2))),
         "sounding_xco2_uncertainty": ones,
     }
@@ -82,4 +84,17 @@ def made_up(path, *fits, start_s=NOON_S, methane=False, **attributes):
         file["xch4" if methane else "xco2"].attrs["units"] = "ppb" if methane else "ppm"
         usual = {"format_version": 2, "instrument": "OCO-2", "orbit": 7, "mode": "Glint", "inputs": "{}"}
         file.attrs.update(usual | {"configuration": json.dumps({"preset": "default"})} | attributes)
+    return Path(path)
+
+
+def made_up_station(path, time_s, xco2, latitude=40.0, longitude=10.0, altitude_km=0.1, **attributes):
+    """As GGG2020 has it. The prior has 20 ppm more at the ground than aloft, so that the kernel matters."""
+    ones = np.ones(len(time_s))
+    pressure_atm = np.outer(ones, np.linspace(1.05, 0.001, 51))
+    Path(path).parent.mkdir(parents=True, exist_ok=True)
+    with h5py.File(path, "w") as file:
+        file.update(time=time_s, lat=latitude * ones, long=longitude * ones, zobs=altitude_km * ones, xco2=xco2 * ones)
+        file.update(prior_pressure=pressure_atm, prior_h2o=0 * pressure_atm, prior_co2=400 + 20 * pressure_atm**4)
+        file["time"].attrs["units"] = "seconds since 1970-01-01 00:00:00"
+        file.attrs.update(attributes)
     return Path(path)

@@ -1,5 +1,6 @@
 """`birra inspect`: a summary of any file that birra reads or writes."""
 
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -17,7 +18,7 @@ from birra.analysis.table.target import XCO2
 from birra.calibration.file import open_calibration, read_calibration, read_texts
 from birra.instruments import registry
 from birra.observation.kinds import CALIBRATION
-from birra.observation.summary import abridged, range_text, time_range_text
+from birra.observation.summary import abridged, counted, range_text, time_range_text
 from birra.product.integrity import require_consistent_fit_index
 from birra.product.provenance import calibration_identity, recorded
 from birra.product.reader import Counts, open_product, stated_acquisition
@@ -28,10 +29,9 @@ _MOST_NAMES = 10  # A calibration may have been learnt from thousands of granule
 
 def inspect(path: Path) -> dict[str, str]:
     """Return the lines of a file's summary, by heading."""
-    is_station = is_tccon(path)
+    if is_tccon(path):
+        return {"file": str(path), "kind": "TCCON file", **Station(path, XCO2, DEFAULT_WMO_SCALE).describe()}
     with Hdf5File(path) as file:
-        if is_station:
-            return {"file": str(path), "kind": "TCCON file", **Station(file, XCO2, DEFAULT_WMO_SCALE).describe()}
         content = file.attribute(CONTENT_ATTRIBUTE)
         if content:
             return {"file": str(path), "kind": f"birra {content}", **_describe_export_or_grid(file)}
@@ -49,7 +49,8 @@ def inspect(path: Path) -> dict[str, str]:
 
 def _describe_export_or_grid(file: Hdf5File) -> dict[str, str]:
     lines = {}
-    for name in ("title", "source", "history", "fits_taken", "calibration", "differing_settings", "passed_over"):
+    of_soundings = ("fits_taken", "subset", "calibration", "differing_settings", "passed_over")
+    for name in ("title", "source", "history", *of_soundings):
         text = file.attribute(name)
         if text:
             lines[name.replace("_", " ")] = text.replace("\n", ", ")
@@ -57,7 +58,11 @@ def _describe_export_or_grid(file: Hdf5File) -> dict[str, str]:
         lines["time"] = time_range_text(unix_seconds(file, file.need("time")).ravel())
         lines["rows"] = f"{file.need('sounding_id').shape[0]:,}"
     if "count" in file:
-        lines["cells"] = f"{np.count_nonzero(file.need('count')[()]):,} with soundings"
+        count = file.need("count")
+        maps: Iterable[Ints] = [count[()]] if len(count.shape) < 3 else (count[row] for row in range(count.shape[0]))
+        lines["cells"] = f"{sum(map(np.count_nonzero, maps)):,} with soundings"
+        if len(count.shape) == 3:
+            lines["cells"] += f", in {counted(count.shape[0], 'period')}"
     return lines
 
 

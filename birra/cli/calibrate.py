@@ -9,7 +9,7 @@ from birra._support.user_paths import user_path
 from birra.analysis.compare.options import StationOptions
 from birra.cli import display, heap
 from birra.cli import retrieval_flags as flags
-from birra.cli.combine import MaxDistance, MaxHours, Scale
+from birra.cli.combine import MaxAltitudeDifference, MaxDistance, MaxHours, MinSoundings, Scale
 from birra.cli.options import Assignments, Overwrite, Workers, option
 
 
@@ -27,6 +27,8 @@ def calibrate(
     kernel: Annotated[bool, typer.Option(help="Apply the averaging kernel to references that have a profile.")] = True,
     max_distance: MaxDistance = None,
     max_hours: MaxHours = None,
+    max_altitude_difference: MaxAltitudeDifference = None,
+    min_soundings: MinSoundings = None,
     scale: Scale = None,
     met: flags.Met = None,
     co2_prior: flags.Co2Prior = None,
@@ -64,7 +66,8 @@ def calibrate(
     settings, config_file = flags.configuration(context.params)
     granules = granules_among([user_path(path) for path in l1b])
     references = [user_path(path) for path in reference or ()]
-    matching = Matching(StationOptions(max_distance, max_hours, scale), kernel)
+    station_options = StationOptions(max_distance, max_hours, max_altitude_difference, min_soundings, scale)
+    matching = Matching(station_options, kernel)
     output = user_path(output)
     picture = user_path(plot) if plot else output.parent / f"{output.stem}.png"
     heap.share_among_threads()

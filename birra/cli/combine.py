@@ -9,17 +9,34 @@ import typer
 from birra._support.user_paths import user_path
 from birra.analysis.compare.options import DEFAULT_DISTANCE_KM, DEFAULT_HOURS, StationOptions
 from birra.cli import display
-from birra.cli.options import Overwrite, Picture, option
+from birra.cli.options import SELECTION, Overwrite, Picture, option
+from birra.cli.retrieval_flags import Box, Surface
 
 if TYPE_CHECKING:
     from birra.analysis.table.reading import ProductsRead
 
-_STATION_PANEL = "With a TCCON file"
+_STATION_PANEL = "With TCCON"
 
 _ProductPaths = Annotated[
     list[Path], typer.Argument(metavar="PRODUCT...", help="Products, or folders of them.", show_default=False)
 ]
 _WithFlagged = Annotated[bool, typer.Option("--all", help="Take flagged values too.")]
+_Time = Annotated[
+    str | None,
+    option(
+        "UTC, as in 2020-05-25T04:10; either may be empty. A date as END is included whole.",
+        "START,END",
+        SELECTION,
+        "--time",
+    ),
+]
+_Gas = Annotated[str | None, option("Skip the products of other gases.", "co2|ch4", SELECTION)]
+
+
+class GridPeriod(StrEnum):
+    DAY = "day"
+    MONTH = "month"
+    YEAR = "year"
 
 
 class WmoScale(StrEnum):
@@ -31,6 +48,10 @@ MaxDistance = Annotated[float | None, option(f"From the station; {DEFAULT_DISTAN
 MaxHours = Annotated[
     float | None, option(f"From the overpass, either way; {DEFAULT_HOURS:g}.", "HOURS", _STATION_PANEL)
 ]
+MaxAltitudeDifference = Annotated[
+    float | None, option("Of the ground and the station; no limit by default.", "METRES", _STATION_PANEL)
+]
+MinSoundings = Annotated[int | None, option("In an overpass; 1.", "N", _STATION_PANEL)]
 Scale = Annotated[
     WmoScale | None,
     typer.Option(case_sensitive=False, help="WMO scale; x2007.", rich_help_panel=_STATION_PANEL, show_default=False),
@@ -45,15 +66,21 @@ def export(
     profiles: Annotated[
         bool | None, typer.Option(help="Kernels, priors and corners; by default in NetCDF alone.", show_default=False)
     ] = None,
+    time: _Time = None,
+    bbox: Box = None,
+    surface: Surface = None,
+    gas: _Gas = None,
     overwrite: Overwrite = False,
 ) -> None:
     """Join products into one table with the names of NASA's Lite files, a row for each sounding."""
     from birra.analysis.export.command import export_table
+    from birra.analysis.table.subset import Subset
     from birra.observation.summary import counted
 
     output = user_path(output)
     paths = [user_path(path) for path in products]
-    read, rows = export_table(paths, output, average, not with_flagged, profiles, overwrite)
+    subset = Subset.parse(time, bbox, surface, gas)
+    read, rows = export_table(paths, output, average, not with_flagged, profiles, overwrite, subset)
     _finish(read, {"rows": counted(rows, "sounding" if average is None else "average"), "table": str(output)})
 
 
@@ -61,17 +88,32 @@ def grid(
     products: _ProductPaths,
     output: Annotated[Path, option("A .nc.", "FILE", None, "-o", "--output")],
     step: Annotated[float, typer.Option(metavar="DEGREES", help="The size of a cell.")] = 1.0,
+    period: Annotated[
+        GridPeriod | None,
+        typer.Option(case_sensitive=False, help="A map for each, along a time axis.", show_default=False),
+    ] = None,
     plot: Annotated[Path | None, option("A .png, .pdf or .svg; by default a .png beside the grid.", "FILE")] = None,
     with_flagged: _WithFlagged = False,
+    time: _Time = None,
+    bbox: Box = None,
+    surface: Surface = None,
+    gas: _Gas = None,
     overwrite: Overwrite = False,
 ) -> None:
-    """Make a latitude-longitude map of the mean, count and error, with a picture."""
+    """Make latitude-longitude maps of the mean, count and error, with a picture."""
     from birra.analysis.grid.command import grid_products
+    from birra.analysis.table.subset import Subset
 
-    output = user_path(output)
-    picture = user_path(plot) if plot else None
-    paths = [user_path(path) for path in products]
-    read, lines = grid_products(paths, output, picture, step, not with_flagged, overwrite)
+    read, lines = grid_products(
+        [user_path(path) for path in products],
+        user_path(output),
+        picture=user_path(plot) if plot else None,
+        step_deg=step,
+        period=period,
+        good_only=not with_flagged,
+        subset=Subset.parse(time, bbox, surface, gas),
+        overwrite=overwrite,
+    )
     _finish(read, lines)
 
 
@@ -80,7 +122,7 @@ def compare(
         list[Path],
         typer.Argument(
             metavar="PRODUCT... REFERENCE",
-            help="Products or folders of them, then a TCCON or Lite file, a product or a table.",
+            help="Products or folders; then a TCCON file or a folder of them, a Lite file, a product or a table.",
             show_default=False,
         ),
     ],
@@ -92,26 +134,36 @@ def compare(
     kernel: Annotated[
         bool | None, typer.Option(help="Apply the averaging kernel; by default to TCCON alone.", show_default=False)
     ] = None,
+    time: _Time = None,
+    bbox: Box = None,
+    surface: Surface = None,
+    gas: _Gas = None,
     max_distance: MaxDistance = None,
     max_hours: MaxHours = None,
+    max_altitude_difference: MaxAltitudeDifference = None,
+    min_soundings: MinSoundings = None,
     scale: Scale = None,
     overwrite: Overwrite = False,
 ) -> None:
-    """Match products with a ground station, or with a reference by sounding id: bias, scatter and a plot."""
+    """Match products with ground stations, or with a reference by sounding id: bias, scatter and a plot."""
     from birra.analysis.compare.command import compare_products
+    from birra.analysis.table.subset import Subset
 
-    *products, reference = map(user_path, files)
-    read, lines = compare_products(
-        products,
-        reference,
+    result, lines = compare_products(
+        [user_path(path) for path in files],
         picture=user_path(output) if output else None,
         pairs_file=user_path(pairs) if pairs else None,
         good_only=not with_flagged,
+        subset=Subset.parse(time, bbox, surface, gas),
         kernel=kernel,
-        station_options=StationOptions(max_distance, max_hours, scale),
+        station_options=StationOptions(max_distance, max_hours, max_altitude_difference, min_soundings, scale),
         overwrite=overwrite,
     )
-    _finish(read, lines)
+    display.show(result.read.describe() | lines)
+    if result.sites:
+        display.show_table(result.site_table())
+    if result.read.passed_over or result.passed_over:
+        raise typer.Exit(1)
 
 
 def _finish(read: "ProductsRead", lines: dict[str, str]) -> None:

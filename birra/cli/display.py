@@ -5,7 +5,7 @@ import json
 import logging
 import re
 import sys
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from datetime import UTC, datetime
 
@@ -85,6 +85,15 @@ def show(lines: Mapping[str, str]) -> None:
     width = max(map(len, lines))
     for heading, text in lines.items():
         say(f"{heading:<{width}}  {text}")
+
+
+def show_table(rows: Sequence[Sequence[str]]) -> None:
+    """Print an empty line, and then a table whose first column is aligned to the left and the rest to the right."""
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    say("")
+    for name, *cells in rows:
+        aligned = [cell.rjust(width) for cell, width in zip(cells, widths[1:], strict=True)]
+        say("  ".join([name.ljust(widths[0]), *aligned]))
 
 
 @contextmanager

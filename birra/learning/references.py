@@ -102,8 +102,8 @@ def find_references(arguments: Sequence[Path], options: StationOptions) -> tuple
                 _log.error("%s Passing over %s.", error, path.name)
                 passed_over.append(path)
             advance(1)
-    if options.any_given and not any(reference.positions for reference in references):
-        raise user_error("--reference", "no TCCON file is given", "Leave out --max-distance, --max-hours and --scale")
+    if options.given_flags and not any(reference.positions for reference in references):
+        raise user_error("--reference", "no TCCON file is given", f"Leave out {options.given_flags}")
     return references, passed_over
 
 
@@ -135,11 +135,9 @@ def _read_unless_kept(path: Path, content: tuple[object, ...]) -> tuple[Track | 
 
 def _indexed(path: Path, options: StationOptions) -> ReferenceFile:
     if is_tccon(path):
-        options.criteria()  # It refuses bad limits.
-        with Hdf5File(path) as file:
-            return ReferenceFile(
-                path, options, has_profile=True, positions=Station(file, XCO2, options.scale()).positions
-            )
+        criteria = options.criteria()  # It refuses bad limits.
+        station = Station(path, XCO2, options.wmo_scale(), needs_altitude=bool(criteria.altitude_m))
+        return ReferenceFile(path, options, has_profile=True, positions=station.positions)
     _, reference = _read_by_sounding(path)
     has_profile = reference.profile is not None
     if reference.key == "frame":
@@ -227,26 +225,25 @@ def _pairs_with_station(soundings: DataTable, path: Path, matching: Matching) ->
     """Return the pairs of each surface. An overpass of a coast gives one for its land and one for its water."""
     criteria = matching.station.criteria()
     parts = []
-    with Hdf5File(path) as file:
-        station = Station(file, XCO2, matching.station.scale())
-        for surface in np.unique(soundings["surface"]):
-            near, _ = near_station(take(soundings, soundings["surface"] == surface), station, criteria)
-            if not len(near["time"]):
-                continue
-            overpasses = pair_overpasses(near, station, criteria, matching.kernel)
-            table = overpasses.table
-            count = len(table["time"])
-            features_of_each = [near["features"][overpasses.of_sounding == overpass] for overpass in range(count)]
-            pairs = ReferencePairs(
-                time_s=table["time"],
-                surface=np.full(count, surface),
-                difference_ppm=table["xco2"] - table["reference"],
-                error_ppm=table["xco2_uncertainty"],
-                features=overpasses.means.of(near["features"]),
-                lowest=np.array([features.min(axis=0) for features in features_of_each]),
-                highest=np.array([features.max(axis=0) for features in features_of_each]),
-                is_new_frame=np.ones(count, bool),
-                through_kernel=np.full(count, matching.kernel),
-            )
-            parts.append(take(pairs, overpasses.matched))
+    station = Station(path, XCO2, matching.station.wmo_scale())
+    for surface in np.unique(soundings["surface"]):
+        near = near_station(take(soundings, soundings["surface"] == surface), station, criteria)
+        if not len(near["time"]):
+            continue
+        overpasses = pair_overpasses(near, station, criteria, matching.kernel)
+        table = overpasses.table
+        count = len(table["time"])
+        features_of_each = [near["features"][overpasses.of_sounding == overpass] for overpass in range(count)]
+        pairs = ReferencePairs(
+            time_s=table["time"],
+            surface=np.full(count, surface),
+            difference_ppm=table["xco2"] - table["reference"],
+            error_ppm=table["xco2_uncertainty"],
+            features=overpasses.means.of(near["features"]),
+            lowest=np.array([features.min(axis=0) for features in features_of_each]),
+            highest=np.array([features.max(axis=0) for features in features_of_each]),
+            is_new_frame=np.ones(count, bool),
+            through_kernel=np.full(count, matching.kernel),
+        )
+        parts.append(take(pairs, table["is_pair"]))
     return parts

@@ -72,7 +72,7 @@ CALIBRATION = FileKind(
 TCCON = FileKind(
     role="tccon",
     title="TCCON file",
-    markers=("zobs", "xluft"),
+    markers=("zobs", "xluft", "zobs_km", "xco2_ppm"),
     option="the reference of birra compare",
     holds_results=True,
 )

@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 import xarray
 from calibrations import GAIN, bias_model, made_up_calibration, with_gain, write_table
+from made_up import made_up_station
 from support import frame_truth, make_granule, put, read, rms, truth
 
 import birra
@@ -130,16 +131,6 @@ def test_damaged_granules_and_references_are_named_and_passed_over(cli, several)
     assert 0 < rms((constant - (GAIN - 1))[constant != 0]) < 0.001
 
 
-def write_station(path, time_s, xco2, latitude_deg=40.0):
-    """Its prior has 20 ppm more at the ground than aloft, so that the kernel matters."""
-    count = len(time_s)
-    pressure_atm = np.tile(np.linspace(1.05, 0.001, 51), (count, 1))
-    with h5py.File(path, "w") as file:
-        file.update(time=time_s, lat=np.full(count, latitude_deg), long=np.full(count, 10.0), xco2=xco2)
-        file.update(prior_pressure=pressure_atm, prior_h2o=0 * pressure_atm, prior_co2=400 + 20 * pressure_atm**4)
-        file["time"].attrs["units"] = "seconds since 1970-01-01 00:00:00"
-
-
 @pytest.mark.slow
 @pytest.mark.parametrize("kernel", ["--kernel", "--no-kernel"])
 @pytest.mark.parametrize("kind", ["tccon", "lite"])
@@ -149,8 +140,8 @@ def test_references_are_matched_as_compare_matches_them(cli, several, kind, kern
     reference = "references/a.nc"
     if kind == "tccon":
         time_s = [birra.retrieve(files.l1b, frames="0:1").time.values.astype("i8")[0] / 1e9 for files in several]
-        write_station(reference, time_s[:2], [408.0, 411.0])
-        write_station("references/far.nc", time_s, [400.0] * 3, latitude_deg=-40.0)
+        made_up_station(reference, time_s[:2], [408.0, 411.0])
+        made_up_station("references/far.nc", time_s, [400.0] * 3, latitude=-40.0)
     else:
         ids = np.concatenate([read(files.l1b, IDS).ravel() for files in several])
         sigma = np.tile(np.linspace(0.001, 1, 20), (len(ids), 1))

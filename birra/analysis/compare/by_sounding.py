@@ -62,7 +62,7 @@ def compare(products: Products | Path, path: Path, kernel: bool = False) -> Pair
     if flagged_fits:
         count += f"; {flagged_fits:,} more are flagged (--all takes them too)"
     soundings = {"footprint": matched["footprint"], "difference": matched["sounding_xco2"] - matched["reference"]}
-    return Pairs(read, path, table, kernel, "fit", {"count": count}, soundings)
+    return Pairs(read, path.name, table, kernel, "fit", {"count": count}, soundings)
 
 
 class Matcher:

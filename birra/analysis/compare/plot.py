@@ -41,8 +41,7 @@ def plot_comparison(pairs: Pairs, label: str = "reference", uncorrected: DataTab
     rows = [["values", "values", "scatter"], ["differences", "differences", "histogram"]]
     if soundings:
         rows.append(["albedo", "airmass", "footprint"])
-    title = f"{pairs.products.title} against {pairs.reference.name}"
-    figure = new_figure(title, pairs.read.synthetic, 11, 2.6 * len(rows), pairs.read.caution)
+    figure = comparison_figure(pairs, 2.6 * len(rows) + (0.8 if by_time else 0))
     panels = figure.subplot_mosaic(rows)  # type: ignore[arg-type]
 
     stride = 1 + len(pairs.table["xco2"]) // _MOST_DOTS
@@ -51,7 +50,7 @@ def plot_comparison(pairs: Pairs, label: str = "reference", uncorrected: DataTab
     _draw_values(panels["values"], pairs, shown, x, label, uncorrected)
     _draw_differences(panels["differences"], shown, x, pairs.target.units, uncorrected)
     _draw_scatter(panels["scatter"], shown, label, pairs.target.units)
-    _draw_histogram(panels["histogram"], pairs)
+    draw_histogram(panels["histogram"], pairs)
     if soundings:
         _draw_dependences(panels, pairs, soundings)
 
@@ -64,6 +63,15 @@ def plot_comparison(pairs: Pairs, label: str = "reference", uncorrected: DataTab
     return figure
 
 
+def comparison_figure(pairs: Pairs, height_in: float) -> Figure:
+    """Return an empty figure that names the products and the reference, and any limits of a coincidence."""
+    title = f"{pairs.products.title} against {pairs.reference_name}"
+    notes = pairs.read.caution
+    if pairs.unit == "overpass":
+        notes = f"Coincidence: {pairs.matching['coincidence']}. {notes}"
+    return new_figure(title, pairs.read.synthetic, 11, height_in, notes)
+
+
 def _uncorrected_style(dots: float) -> dict[str, Any]:
     return {"ms": dots, "color": FLAGGED_COLOUR, "label": "without correction", "zorder": 1}
 
@@ -74,9 +82,16 @@ def _draw_values(
     dots = dot_size(len(x))
     axes.errorbar(x, shown["xco2"], shown["xco2_uncertainty"], label="retrieved", **error_bar_style(dots, GOOD_COLOUR))
     reference_label = f"{label} through the kernel" if pairs.kernel else label
-    axes.plot(x, shown["reference"], "x", ms=dots, color=REFERENCE_COLOUR, label=reference_label, zorder=3)
-    if pairs.unit == "overpass" and pairs.kernel:
-        axes.plot(x, shown["reference_raw"], "+", ms=dots + 1, color=FLAGGED_COLOUR, label=label, zorder=3)
+    if pairs.unit == "overpass":
+        style = error_bar_style(dots, REFERENCE_COLOUR, marker="x")
+        axes.errorbar(
+            x, shown["reference"], shown["reference_spread"], capsize=3, label=reference_label, zorder=3, **style
+        )
+        axes.set_title("Bars: the standard error of the overpass, and the scatter of the spectra", size="medium")
+        if pairs.kernel:
+            axes.plot(x, shown["reference_raw"], "+", ms=dots + 1, color=FLAGGED_COLOUR, label=label, zorder=3)
+    else:
+        axes.plot(x, shown["reference"], "x", ms=dots, color=REFERENCE_COLOUR, label=reference_label, zorder=3)
     if uncorrected:
         axes.plot(uncorrected["latitude"], uncorrected["xco2"], "s", **_uncorrected_style(dots))
     axes.set(ylabel=column_label(pairs.target.name("xco2"), pairs.target.units))
@@ -96,17 +111,25 @@ def _draw_differences(axes: Axes, shown: DataTable, x: AnyArray, units: str, unc
 
 
 def _draw_scatter(axes: Axes, shown: DataTable, label: str, units: str) -> None:
-    retrieved = shown["xco2"]
-    reference = shown["reference"]
-    axes.plot(reference, retrieved, "o", ms=dot_size(len(retrieved)), color=GOOD_COLOUR)
-    axes.axline((reference[0], reference[0]), slope=1, color=REFERENCE_COLOUR, lw=0.8)
-    low = min(retrieved.min(), reference.min()) - 0.5
-    high = max(retrieved.max(), reference.max()) + 0.5
+    dots = dot_size(len(shown["xco2"]))
+    if "reference_spread" in shown:
+        style = error_bar_style(dots, GOOD_COLOUR)
+        axes.errorbar(shown["reference"], shown["xco2"], shown["xco2_uncertainty"], shown["reference_spread"], **style)
+    else:
+        axes.plot(shown["reference"], shown["xco2"], "o", ms=dots, color=GOOD_COLOUR)
+    finish_scatter(axes, label, units)
+
+
+def finish_scatter(axes: Axes, label: str, units: str) -> None:
+    """Give a panel of retrieved values against the reference equal axes, their labels and the line of equality."""
+    low = min(axes.dataLim.min) - 0.5
+    high = max(axes.dataLim.max) + 0.5
+    axes.axline((low, low), slope=1, color=REFERENCE_COLOUR, lw=0.8)
     axes.set(xlabel=f"{label} ({units})", ylabel=f"retrieved ({units})", xlim=(low, high), ylim=(low, high))
     axes.locator_params(axis="x", nbins=4)
 
 
-def _draw_histogram(axes: Axes, pairs: Pairs) -> None:
+def draw_histogram(axes: Axes, pairs: Pairs) -> None:
     count = len(pairs.difference)
     units = pairs.target.units
     axes.hist(pairs.difference, min(40, 5 + count // 6), color=GOOD_COLOUR)

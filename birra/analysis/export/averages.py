@@ -82,6 +82,8 @@ def _average(table: DataTable, interval_s: float) -> DataTable:
             averages[name] = means.of_direction(table[name], lowest_deg=-180 if name == "longitude" else 0)
         elif column.averaged is Averaged.FIRST:
             averages[name] = table[name][first_row]
+        elif column.averaged is Averaged.MISSING:
+            averages[name] = np.full_like(table[name][first_row], np.nan)
     return take(averages, np.argsort(averages["sounding_id"]))
 
 

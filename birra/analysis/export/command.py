@@ -4,20 +4,18 @@ import logging
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
-import numpy as np
-
-from birra._support.arrays import take
 from birra._support.errors import user_error
 from birra._support.files import atomic_write, check_output
 from birra._support.hdf5_output import create
 from birra.analysis.export.averages import along_track_averages, parse_interval
 from birra.analysis.export.lite_file import LiteFile
-from birra.analysis.table.arrays import DataTable, join
-from birra.analysis.table.columns import AXIS_SIZES, Column, export_columns
+from birra.analysis.table.arrays import DataTable
+from birra.analysis.table.columns import AXIS_SIZES, Averaged, Column, export_columns
 from birra.analysis.table.csv_file import write_csv
 from birra.analysis.table.products import NETCDF_SUFFIXES, Products, find_products
-from birra.analysis.table.reading import ProductsRead, ProductTables, read_products, why_empty
+from birra.analysis.table.reading import ProductsRead, ProductTables, in_order_of_id, read_products, why_empty
 from birra.analysis.table.soundings import Detail
+from birra.analysis.table.subset import ALL_SOUNDINGS, Subset
 from birra.analysis.table.target import Target
 
 _log = logging.getLogger(__name__)
@@ -30,6 +28,7 @@ def export_table(
     good_only: bool,
     profiles: bool | None,
     overwrite: bool,
+    subset: Subset = ALL_SOUNDINGS,
 ) -> tuple[ProductsRead, int]:
     """Write the soundings of many products, or their averages, to one file.
 
@@ -40,6 +39,7 @@ def export_table(
         good_only: Whether to leave out flagged fits.
         profiles: Whether to write the columns with several values in a row; None for yes in NetCDF and no in CSV.
         overwrite: Whether an existing file may be replaced.
+        subset: The soundings to take.
 
     Returns:
         The record of the products that were read, and the number of rows written.
@@ -50,13 +50,15 @@ def export_table(
         profiles = not as_csv
     paths = find_products(arguments)
     check_output(output, overwrite, paths, create_folder=False)
-    products = Products(paths, good_only)
+    products = Products(paths, good_only, subset)
     target = products.target
     columns = export_columns(target, interval_s is not None, profiles, products.any_calibrated)
+    if as_csv and interval_s:
+        columns = [column for column in columns if column.averaged is not Averaged.MISSING]
     detail = Detail.PROFILES if profiles else Detail.SCENE
 
     def rows_of(tables: ProductTables) -> Iterator[DataTable]:
-        soundings = _in_order_of_id(tables)
+        soundings = in_order_of_id(tables)
         return along_track_averages(soundings, interval_s) if interval_s else soundings
 
     with atomic_write(output, overwrite) as temporary:
@@ -72,7 +74,7 @@ def export_table(
                 rows_are = f"averaged over {interval_s:g} s" if interval_s else "of each sounding's fit"
                 lite.write_provenance(read, f"{target.label} {rows_are}")
     if not row_count:
-        _log.warning("%s has no rows. %s", output, why_empty(good_only))
+        _log.warning("%s has no rows. %s", output, why_empty(products))
     return read, row_count
 
 
@@ -82,33 +84,12 @@ def _is_csv(path: Path) -> bool:
     return path.suffix.lower() == ".csv"
 
 
-def _in_order_of_id(tables: ProductTables) -> Iterator[DataTable]:
-    """Yield the soundings by instrument and then by id, in tables that are not empty.
-
-    Products may interleave, as a product of the land and a product of the water of one orbit do. So rows wait until no
-    later product can have a smaller id.
-    """
-    waiting: DataTable | None = None
-    for source, table in tables:
-        if waiting is not None:
-            ready = (waiting["instrument"] != source.instrument) | (waiting["sounding_id"] < source.first_id)
-            if ready.all():
-                yield waiting
-            else:
-                if ready.any():
-                    yield take(waiting, ready)
-                table = join([take(waiting, ~ready), table])
-                table = take(table, np.argsort(table["sounding_id"]))
-        waiting = table if len(table["xco2"]) else None
-    if waiting is not None:
-        yield waiting
-
-
 def _csv_headings(columns: Sequence[Column], target: Target) -> dict[str, list[str]]:
     """Return the headings of each numeric column. A profile has one for each level, numbered from 1."""
     headings = {}
     for column in columns:
-        if column.name in ("date", "instrument", "file_index"):  # CSV has these as text.
+        # CSV has the first three as text, and the last is only there for programs that read Lite files.
+        if column.name in ("date", "instrument", "file_index", "xco2_qf_simple_bitflag"):
             continue
         name = target.name(column.name)
         if column.axes:

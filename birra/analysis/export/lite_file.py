@@ -6,16 +6,18 @@ from typing import Any
 import h5py
 import numpy as np
 
-from birra._support.arrays import take
+from birra._support.arrays import AnyArray, take
 from birra._support.hdf5 import LOCK
 from birra._support.hdf5_output import define, describe
 from birra.analysis.table.arrays import DataTable, join
-from birra.analysis.table.columns import AXIS_SIZES, ROW_DIMENSION, Column
+from birra.analysis.table.columns import AXIS_SIZES, FILL_VALUE, ROW_DIMENSION, Column
 from birra.analysis.table.reading import ProductsRead
 from birra.analysis.table.target import Target
+from birra.product.variable import Variable
 
 _CHUNK_ROWS = 4096  # a round figure
 _SOURCE_FILES = "source_files"
+_CONVENTIONS = "CF-1.9"  # the first version that allows integers of 64 bits, which the ids need
 
 
 class LiteFile:
@@ -48,18 +50,20 @@ class LiteFile:
                 variable.name,
                 variable.dimensions,
                 variable.dtype,
-                fillvalue=variable.fill_value,
+                fillvalue=FILL_VALUE if variable.is_float else None,
                 chunks=(_CHUNK_ROWS, *(self._axis_sizes[axis] for axis in variable.dimensions[1:])),
                 compression="gzip",
                 compression_opts=1,
                 shuffle=True,
             )
-            describe(created, variable.attributes)
+            describe(created, _lite_attributes(variable))
         for axis, size in self._axis_sizes.items():
-            describe(netcdf.create_variable(axis, (axis,), "i2", np.arange(1, size + 1)), {"long_name": "from 1"})
+            numbers = Variable(axis, (axis,), "from 1", dtype="i2")
+            created = netcdf.create_variable(axis, (axis,), numbers.dtype, np.arange(1, size + 1))
+            describe(created, _lite_attributes(numbers))
         if self._axis_sizes:
             names = netcdf.create_variable(_SOURCE_FILES, (_SOURCE_FILES,), h5py.string_dtype())
-            describe(names, {"long_name": "the products"})
+            describe(names, {"long_name": _one_string("the products")})
         for group in dict.fromkeys(groups):
             netcdf.create_group(group)
 
@@ -68,18 +72,37 @@ class LiteFile:
         row_count = 0
         for table in _in_whole_chunks(tables):
             for name, dataset in self._datasets.items():
-                _append(dataset, table[name].astype(self._variables[name].dtype, copy=False))
+                variable = self._variables[name]
+                values = table[name].astype(variable.dtype, copy=False)
+                _append(dataset, np.where(np.isnan(values), FILL_VALUE, values) if variable.is_float else values)
             row_count += len(table["sounding_id"])
         return row_count
 
     def write_provenance(self, read: ProductsRead, title: str) -> None:
         """Write the global attributes, and the names of the products that `file_index` counts."""
         with LOCK:
-            describe(self._file, read.provenance("export", title))
+            describe(self._file, {"Conventions": _CONVENTIONS, **read.provenance("export", title)})
             if self._axis_sizes:
                 _append(self._file[_SOURCE_FILES], np.array(read.file_names, object))
             else:  # A second dimension would multiply the rows of xarray's `to_dataframe`.
                 describe(self._file, {_SOURCE_FILES: "\n".join(read.file_names)})
+
+
+def _lite_attributes(variable: Variable) -> dict[str, Any]:
+    """Return a variable's CF attributes in the types of Lite files, whose readers take `attrs["units"][0]` with h5py.
+
+    Unlike in Lite files, integers have no `missing_value`: xarray would open the ids and the bits as floats.
+    """
+    attributes = {"units": "1"} | variable.attributes
+    attributes["units"] = _one_string(attributes["units"])
+    attributes["long_name"] = _one_string(attributes["long_name"])
+    if variable.is_float:
+        attributes["missing_value"] = np.array([FILL_VALUE], variable.dtype)
+    return attributes
+
+
+def _one_string(text: str) -> AnyArray:
+    return np.array([text], h5py.string_dtype())
 
 
 def _append(dataset: Any, values: Any) -> None:

@@ -11,6 +11,7 @@ All of these sums can be taken a product at a time, so no soundings are kept.
 
 import itertools
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -19,7 +20,6 @@ from birra._support.arrays import Floats, Ints, take
 from birra._support.errors import user_error
 from birra.analysis.table.arrays import DataTable, join
 from birra.analysis.table.means import WeightedMeans, group_by_overpass
-from birra.analysis.table.reading import ProductTables
 
 _FINEST_DEG = 0.05  # a round figure; such a grid has 26 million cells
 # A fine grid has millions of sums. To save memory, they are joined in this many zones of latitude, one at a time.
@@ -59,6 +59,11 @@ class GlobalGrid:
     def longitude_edges(self) -> Floats:
         return np.arange(self.columns + 1) * 180 / self.rows - 180
 
+    def centres(self, cell: Ints) -> tuple[Floats, Floats]:
+        """Return the latitude and the longitude, in degrees, of the centres of cells given by number."""
+        row, column = np.divmod(cell, self.columns)
+        return (row + 0.5) * self.step_deg - 90, (column + 0.5) * self.step_deg - 180
+
     def cell_at(self, latitude_deg: Floats, longitude_deg: Floats) -> Ints:
         """Return the number of the cell of each point.
 
@@ -73,22 +78,12 @@ class GlobalGrid:
 class CellMeans:
     """The results for the cells of a grid that have soundings."""
 
-    grid: GlobalGrid
     filled: Ints  # the numbers of the cells that have soundings, ascending
     values: DataTable  # a row for each filled cell, under the names of `netcdf_file.GRID_VARIABLES`
-    period_s: tuple[float, float] | None  # the Unix times of the first and the last sounding, if there is any
 
 
-def cell_means(grid: GlobalGrid, tables: ProductTables) -> CellMeans:
-    """Average the soundings of all products in the cells of a grid."""
-    sums_by_product = []
-    first_s = math.inf
-    last_s = -math.inf
-    for _, table in tables:
-        first_s = table["time"].min(initial=first_s)
-        last_s = table["time"].max(initial=last_s)
-        sums_by_product.append(_overpass_sums(table, grid))
-
+def cell_means(grid: GlobalGrid, sums_by_product: Sequence[DataTable]) -> CellMeans:
+    """Combine the `overpass_sums` of one or more products into the means of the cells."""
     zone_edges = np.linspace(0, grid.rows * grid.columns, _ZONES + 1).astype(np.int32)
     zones = []
     for cell_range in itertools.pairwise(zone_edges):
@@ -96,10 +91,10 @@ def cell_means(grid: GlobalGrid, tables: ProductTables) -> CellMeans:
         zones.append(_cell_values(join(in_zone)))
     values = join(zones)
     filled = values.pop("cell")
-    return CellMeans(grid, filled, values, (first_s, last_s) if filled.size else None)
+    return CellMeans(filled, values)
 
 
-def _overpass_sums(table: DataTable, grid: GlobalGrid) -> DataTable:
+def overpass_sums(table: DataTable, grid: GlobalGrid) -> DataTable:
     """Reduce the soundings of one product to a row for each overpass of each cell, in the order of the cells.
 
     All columns but `cell`, `instrument` and `time` are sums, which can be added to the sums of other products.
@@ -122,7 +117,7 @@ def _overpass_sums(table: DataTable, grid: GlobalGrid) -> DataTable:
 
 
 def _cell_values(sums: DataTable) -> DataTable:
-    """Combine the `_overpass_sums` of all products into a row for each cell."""
+    """Combine the `overpass_sums` of all products into a row for each cell."""
     filled, cell_of_row = np.unique(sums["cell"], return_inverse=True)
 
     def total(name: str) -> Floats:

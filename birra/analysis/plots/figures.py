@@ -10,9 +10,12 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.backend_bases import FigureCanvasBase
+from matplotlib.cm import ScalarMappable
+from matplotlib.colorbar import Colorbar
 from matplotlib.dates import AutoDateLocator, DateFormatter
 from matplotlib.figure import Figure
 from matplotlib.font_manager import FontProperties, findfont, fontManager, get_font
+from matplotlib.ticker import StrMethodFormatter
 
 from birra._support.arrays import AnyArray, Floats
 from birra._support.errors import user_error
@@ -32,11 +35,10 @@ _TIME_FORMATS = ((4, "%H:%M:%S"), (24 * 60, "%H:%M"), (4 * 24 * 60, "%Y-%m-%d\n%
 def new_figure(title: str, synthetic: bool, width_in: float, height_in: float, caution: str = "") -> Figure:
     """Return an empty figure. Its title says if the spectroscopy is `synthetic`, and any `caution` goes under it."""
     figure = Figure((width_in, height_in), dpi=110, layout="constrained")
-    title = encodable(title)
     if synthetic:
         title += " (SYNTHETIC spectroscopy)"
-    title, fonts = _drawable(title)
-    caution, _ = _drawable(caution)
+    title, fonts = drawable(title)
+    caution, _ = drawable(caution.strip())
     # The title holds file names, whose dollar signs are not mathematics. matplotlib's wrapping forgets that.
     wrapped = [textwrap.fill(text, int(_TITLE_LETTERS_PER_IN * width_in)) for text in (title, caution) if text]
     figure.suptitle("\n".join(wrapped), parse_math=False, family=fonts)
@@ -65,9 +67,9 @@ def dot_size(count: int) -> float:
     return 4.0 if count < 300 else 1.5
 
 
-def error_bar_style(size: float, colour: str) -> dict[str, Any]:
+def error_bar_style(size: float, colour: str, marker: str = "o") -> dict[str, Any]:
     """Return the keywords of `Axes.errorbar` for dots with thin bars."""
-    return {"fmt": "o", "ms": size, "elinewidth": 0.6, "color": colour}
+    return {"fmt": marker, "ms": size, "elinewidth": 0.6, "color": colour}
 
 
 def make_space_for_legend(axes: Axes, fraction: float) -> None:
@@ -80,6 +82,14 @@ def colour_range(values: Floats) -> tuple[float, float]:
     """Return limits for a colour scale that leave out the outliers. They differ even if all values are equal."""
     low, high = np.percentile(values, [1, 99])
     return low - 0.05, high + 0.05
+
+
+def colour_bar(axes: Axes, colours: ScalarMappable, label: str) -> Colorbar:
+    """Draw a colour bar that is as high as a map, whatever the map's shape."""
+    beside = axes.inset_axes((1.03, 0, 0.2, 1), anchor="W", box_aspect=22)
+    bar = axes.figure.colorbar(colours, cax=beside, label=label)
+    bar.ax.yaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
+    return bar
 
 
 def date_range(times: AnyArray) -> str:
@@ -103,8 +113,9 @@ def time_axis(axes: Axes, times: AnyArray, margin_s: int) -> None:
     axes.set(xlim=(start, end), xlabel="time (UTC)" if ticks_have_date else f"time (UTC), {date_range(times)}")
 
 
-def _drawable(text: str) -> tuple[str, list[str]]:
+def drawable(text: str) -> tuple[str, list[str]]:
     """Return the text with an escape for each character that no installed font has, and the fonts that it needs."""
+    text = encodable(text)
     default_font = get_font(findfont(FontProperties()))
     fonts = [default_font.family_name]
     lacking = {letter for letter in text if not default_font.get_char_index(ord(letter))}

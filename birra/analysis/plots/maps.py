@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection, PolyCollection
-from matplotlib.ticker import FuncFormatter, Locator, MaxNLocator, MultipleLocator
+from matplotlib.ticker import FuncFormatter, Locator, MultipleLocator
 
 from birra._support.arrays import Floats
 
@@ -18,6 +18,9 @@ _LAKE_LEVELS = (2, 4)  # GSHHG's levels for lakes, and for ponds on islands in l
 # The package's resolutions (intermediate, low, crude), each with the widest map in degrees that needs it.
 _RESOLUTIONS = (("i", 20.0), ("l", 120.0), ("c", np.inf))
 _LEAST_WIDTH_FRACTION = 1 / 300  # An island or a lake is drawn if it is about this fraction of the map's width.
+# The space that a tick needs along each axis, in inches.
+_LONGITUDE_LABEL_IN = 0.75
+_LATITUDE_LABEL_IN = 0.4
 _KM_PER_DEG = 111.2  # along a meridian
 _BYTES_PER_POINT = 8  # two float32
 
@@ -37,6 +40,11 @@ class Extent(NamedTuple):
             return 1.0
         return 1 / max(float(np.cos(np.radians((self.south + self.north) / 2))), 0.2)
 
+    @property
+    def width_over_height(self) -> float:
+        """The shape of the map as it is drawn."""
+        return (self.east - self.west) / (self.north - self.south) / self.aspect
+
     def unwrap(self, longitude_deg: Floats) -> Floats:
         """Shift longitudes by whole turns into the 360 degrees east of the map's western edge."""
         return np.asarray((longitude_deg - self.west) % 360 + self.west)
@@ -45,8 +53,17 @@ class Extent(NamedTuple):
 WORLD = Extent(-180, 180, -90, 90)
 
 
-def extent_of(latitude_deg: Floats, longitude_deg: Floats, margin_deg: float, width_over_height: float) -> Extent:
-    """Return the smallest map of about this shape that shows all points. It is cut at their widest gap in longitude."""
+def extent_of(
+    latitude_deg: Floats, longitude_deg: Floats, margin_deg: float, width_over_height: tuple[float, float]
+) -> Extent:
+    """Return the smallest map that shows all points. It is cut at their widest gap in longitude.
+
+    Args:
+        latitude_deg: The latitudes to show.
+        longitude_deg: The longitudes to show, which need not be as many.
+        margin_deg: The least space beyond them.
+        width_over_height: The narrowest and the widest shape that the map may have, roughly.
+    """
     if not len(latitude_deg):
         return WORLD
     longitudes = np.unique((longitude_deg.astype(float) + 180) % 360 - 180)
@@ -59,9 +76,9 @@ def extent_of(latitude_deg: Floats, longitude_deg: Floats, margin_deg: float, wi
     least_width = 1.1 * longitude_range + 2 * margin_deg
     least_height = 1.1 * (northernmost - southernmost) + 2 * margin_deg
     aspect = Extent(0, least_width, southernmost - margin_deg, northernmost + margin_deg).aspect
-    degrees_ratio = width_over_height * aspect  # of longitude over latitude, in a map of the wanted shape
-    width = max(least_width, least_height * degrees_ratio)
-    height = min(max(least_height, least_width / degrees_ratio), 180)
+    narrowest, widest = width_over_height
+    width = max(least_width, least_height * narrowest * aspect)
+    height = min(max(least_height, least_width / (widest * aspect)), 180)
     if width >= 330:
         return WORLD
     west = westernmost + (longitude_range - width) / 2
@@ -69,20 +86,25 @@ def extent_of(latitude_deg: Floats, longitude_deg: Floats, margin_deg: float, wi
     return Extent(west, west + width, south, south + height)
 
 
-def draw_map(axes: Axes, extent: Extent) -> None:
+def draw_map(axes: Axes, extent: Extent, width_in: float, with_globe: bool = True) -> None:
     """Set the axes up as a map. Land lies under whatever is drawn next, and the shore lies over it.
 
-    A map with no shore in view gets a small world map in a corner, which shows where it is.
+    Args:
+        axes: The axes.
+        extent: The edges of the map.
+        width_in: About how wide it will be drawn, which sets the number of ticks and the weight of the shore.
+        with_globe: Whether a map with no shore in view gets a small world map in a corner, to show where it is.
     """
-    has_shore = _draw_land(axes, extent, line_width=0.5)
+    has_shore = _draw_land(axes, extent, line_width=0.5 if width_in > 3 else 0.3)
     axes.xaxis.set_major_formatter(FuncFormatter(lambda east, _: _degrees_text((east + 180) % 360 - 180, "W", "E")))
     axes.yaxis.set_major_formatter(FuncFormatter(lambda north, _: _degrees_text(north, "S", "N")))
-    axes.xaxis.set_major_locator(_tick_locator(extent.east - extent.west))
-    axes.yaxis.set_major_locator(_tick_locator(extent.north - extent.south))
+    axes.xaxis.set_major_locator(_tick_locator(extent.east - extent.west, width_in / _LONGITUDE_LABEL_IN))
+    height_in = width_in / extent.width_over_height
+    axes.yaxis.set_major_locator(_tick_locator(extent.north - extent.south, height_in / _LATITUDE_LABEL_IN))
     axes.set(xlabel="longitude", ylabel="latitude")
     axes.tick_params(labelsize="small")
     axes.grid(alpha=0.3)
-    if not has_shore:
+    if with_globe and not has_shore:
         globe = axes.inset_axes((0.01, 0.01, 0.3, 0.3), anchor="SW", xticks=[], yticks=[], zorder=0.5)
         _draw_land(globe, WORLD, line_width=0.25)
         longitude = WORLD.unwrap(np.array([(extent.west + extent.east) / 2]))
@@ -90,10 +112,11 @@ def draw_map(axes: Axes, extent: Extent) -> None:
         globe.plot(longitude, latitude, "o", ms=4, color="crimson", zorder=3)
 
 
-def _tick_locator(range_deg: float) -> Locator:
-    if range_deg < 70:
-        return MaxNLocator(4, steps=[1, 2, 5])
-    return MultipleLocator(30 if range_deg < 190 else 60)
+def _tick_locator(range_deg: float, room_for_ticks: float) -> Locator:
+    """Return ticks at round numbers of degrees: as many as there is room for, and at most about six."""
+    least_step_deg = range_deg / np.clip(room_for_ticks, 1.5, 6)
+    steps_deg = (*np.outer([0.001, 0.01, 0.1, 1], [1, 2, 5]).flat, 10, 20, 30, 60, 90, 120, 360)
+    return MultipleLocator(next(step for step in steps_deg if step >= least_step_deg))
 
 
 def _degrees_text(value_deg: float, negative_side: str, positive_side: str) -> str:

@@ -27,12 +27,15 @@ from birra.analysis.plots.figures import (
 )
 from birra.analysis.plots.maps import draw_map, extent_of
 from birra.instruments.registry import BAND_NAMES
+from birra.observation.modes import OperationMode
+from birra.observation.summary import counted
 from birra.observation.track import is_position
 from birra.retrieval.flags import SoundingStatus
 
 _MOST_SPECTRA = 400  # for the statistics of the residuals
 _MOST_KERNELS = 60
 _MOST_QUANTILES = 2000  # in the normal probability plot
+_LONGEST_JOINED_GAP = np.timedelta64(5, "m")  # in which a satellite flies 2,000 km
 _TRACK_MARGIN = 0.015  # above and below the good fits, as a fraction of the prior's column
 _RADIANCE_UNIT = 1e19  # photons s-1 m-2 sr-1 um-1, as the axis label says
 _BAND_COLOURS = dict(zip(BAND_NAMES, itertools.cycle(("#2a9d8f", "#8e4a9e", "#b5651d"))))
@@ -45,6 +48,7 @@ class PlottedProduct:
     data: xarray.Dataset
     column: str  # the name of the main result, such as xco2
     sounding: int  # the row of the sounding whose fit and averaging kernel are shown
+    granule_mode: OperationMode  # that of the granule as a whole
 
     def __getitem__(self, name: str) -> AnyArray:
         return self.data[name].values
@@ -53,6 +57,13 @@ class PlottedProduct:
     def good(self) -> Bools:
         """Which fits have a quality flag of 0."""
         return np.asarray(self[f"{self.column}_quality_flag"] == 0)
+
+    @property
+    def operation_mode(self) -> Ints:
+        """The `OperationMode` of each sounding. Older products have only the granule's."""
+        if "operation_mode" in self.data:
+            return self["operation_mode"]
+        return np.full(self.data.sizes["sounding"], self.granule_mode)
 
     @property
     def label(self) -> str:
@@ -91,8 +102,7 @@ def draw_track(figure: SubFigure, product: PlottedProduct) -> None:
         if fits.any():
             style = error_bar_style(dot_size(converged_count), colour)
             axes.errorbar(time[fits], value[fits], error[fits], label=f"{label} ({fits.sum():,})", **style)
-    prior_marker = "_" if converged_count == 1 else ""  # A line through one point would not show.
-    axes.plot(time, prior, color="0.4", lw=1, ls="--", marker=prior_marker, label="prior")
+    _draw_prior(axes, time, prior)
 
     title = "Along the track, with 1-sigma error bars"
     if good.any():  # Clouds lie far below the other fits, and would flatten the curve.
@@ -102,13 +112,24 @@ def draw_track(figure: SubFigure, product: PlottedProduct) -> None:
         hidden = np.count_nonzero((value < low) | (value > high))
         if hidden:
             axes.set_ylim(low, high)
-            title += f" ({hidden:,} flagged fits are off the scale)"
+            title += f" ({counted(int(hidden), 'flagged fit is', 'flagged fits are')} off the scale)"
     make_space_for_legend(axes, 0.15)
     sounding_times = product["sounding_time"][~np.isnat(product["sounding_time"])]
     if sounding_times.size:
         time_axis(axes, sounding_times, margin_s=2)
     axes.set(ylabel=product.label, title=title)
     axes.legend(ncols=3, fontsize="small")
+
+
+def _draw_prior(axes: Axes, time: AnyArray, prior: Floats) -> None:
+    """Draw the prior as a line that is broken at each long gap in time. A fit that stands alone gets a mark."""
+    after_gap = np.flatnonzero(np.abs(np.diff(time)) > _LONGEST_JOINED_GAP) + 1
+    time = np.insert(time, after_gap, time[after_gap])
+    prior = np.insert(prior, after_gap, np.nan)
+    is_drawn = np.pad(np.isfinite(prior) & ~np.isnat(time), 1)
+    alone = is_drawn[1:-1] & ~is_drawn[:-2] & ~is_drawn[2:]
+    marker = "_" if alone.any() else ""
+    axes.plot(time, prior, color="0.4", lw=1, ls="--", marker=marker, ms=10, markevery=alone, label="prior")
 
 
 def draw_soundings_map(figure: SubFigure, product: PlottedProduct) -> None:
@@ -118,8 +139,8 @@ def draw_soundings_map(figure: SubFigure, product: PlottedProduct) -> None:
     latitude = product["sounding_latitude"]
     longitude = product["sounding_longitude"]
     has_position = is_position(latitude, longitude)
-    extent = extent_of(latitude[has_position], longitude[has_position], margin_deg=0.03, width_over_height=1.4)
-    draw_map(axes, extent)
+    extent = extent_of(latitude[has_position], longitude[has_position], margin_deg=0.03, width_over_height=(1.4, 1.4))
+    draw_map(axes, extent, width_in=3.8)
     longitude = extent.unwrap(longitude)
 
     value = np.where(product["sounding_status"] == SoundingStatus.USED, product[product.column][fit], np.nan)
@@ -187,9 +208,6 @@ def draw_residuals(figure: SubFigure, product: PlottedProduct) -> None:
     for index, band in enumerate(product.bands):
         style = {"color": _BAND_COLOURS[band], "label": band}
         goodness.semilogy(snr[rows, index], chi2[rows, index], ".", ms=dot_size(len(rows)), rasterized=True, **style)
-        if not product.has_spectra:
-            histogram.hist(np.sqrt(chi2[rows, index]), 40, histtype="step", **style)
-            histogram.set(xlabel="RMS of residual / noise", ylabel="spectra", title="Residuals of each spectrum")
     goodness.set(xlabel="SNR", ylabel="mean of (residual / noise)$^2$", title="Goodness of fit")
     low, high = goodness.get_ylim()
     goodness.set_ylim(min(low, 0.5), max(2 * high, 12))
@@ -202,6 +220,23 @@ def draw_residuals(figure: SubFigure, product: PlottedProduct) -> None:
         residuals = {band: _standardized_residuals(product, band, sample) for band in product.bands}
         residual_panels(histogram, panels[1], residuals, "residual / noise")
         histogram.set_title("Residuals of good fits" if good_rows.size else "Residuals")
+    else:
+        _draw_rms_residuals(histogram, np.sqrt(chi2[rows]), product.bands)
+
+
+def _draw_rms_residuals(axes: Axes, rms: Floats, bands: list[str]) -> None:
+    """Draw a histogram for each band, in the same bins, of the spectra's RMS residuals (sounding, band)."""
+    known = rms[np.isfinite(rms)]
+    # A few clouded spectra would squeeze all others into one bin. They are counted in the last.
+    limit = min(known.max(), max(np.percentile(known, 90) + 1, 3 * np.median(known)))
+    edges = np.histogram_bin_edges(known.clip(max=limit), 40)
+    for band, values in zip(bands, rms.T, strict=True):
+        axes.hist(values.clip(max=limit), edges.tolist(), histtype="step", color=_BAND_COLOURS[band], label=band)
+    last_bin = "; the last bin has all beyond" if known.max() > limit else ""
+    axes.set(xlabel=f"RMS of residual / noise{last_bin}", ylabel="spectra", title="Residuals of each spectrum")
+    axes.locator_params(axis="y", integer=True)
+    make_space_for_legend(axes, 0.2)
+    axes.legend(fontsize="small", ncols=len(bands), loc="upper center")
 
 
 def _standardized_residuals(product: PlottedProduct, band: str, rows: Ints) -> Floats:

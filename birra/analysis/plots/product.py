@@ -9,11 +9,11 @@ import xarray
 from matplotlib.figure import Figure, SubFigure
 
 from birra._support.errors import user_error
-from birra.analysis.plots import panels
+from birra.analysis.plots import footprints, panels
 from birra.analysis.plots.figures import new_figure
 from birra.analysis.plots.panels import PlottedProduct
 from birra.product.integrity import require_consistent_fit_index
-from birra.product.reader import column_of, open_dataset, open_product
+from birra.product.reader import acquisition_of, column_of, open_dataset, open_product
 from birra.retrieval.flags import SoundingStatus
 
 
@@ -36,6 +36,7 @@ _PANELS = {
     "fit": _Panel(panels.draw_fit, 3.8, "radiance_measured", "Retrieve again with --save-spectra"),
     "residuals": _Panel(panels.draw_residuals, 2.8),
 }
+_CLOSE_UPS = _Panel(footprints.draw_footprints, 4.6)  # a part of the kind "map"
 
 
 def plot_product(path: Path, kinds: Sequence[str] = (), sounding_id: int | None = None) -> tuple[Figure, list[str]]:
@@ -52,34 +53,43 @@ def plot_product(path: Path, kinds: Sequence[str] = (), sounding_id: int | None 
     with open_product(path) as file:
         column = column_of(file)
         require_consistent_fit_index(file, column)
+        granule_mode = acquisition_of(file).mode
     with open_dataset(path) as data:
         possible = [kind for kind, panel in _PANELS.items() if panel.is_possible(data)]
         required = ["fit"] if sounding_id and not kinds else kinds
         for kind in required:
             if kind not in possible:
                 raise user_error(path, f"it lacks what the {kind} plot needs", _PANELS[kind].hint)
-        product = PlottedProduct(data, column, _choose_sounding(path, data, column, sounding_id))
+        product = PlottedProduct(data, column, _choose_sounding(path, data, column, sounding_id), granule_mode)
 
-        rows = _in_rows([kind for kind in possible if kind in kinds or not kinds])
-        heights = [_PANELS[row[0]].height_in for row in rows]
+        rows = _in_rows([kind for kind in possible if kind in kinds or not kinds], product)
+        heights = [row[0].height_in for row in rows]
         figure = new_figure(path.name, data.attrs.get("spectroscopy") == "synthetic", 11, sum(heights) + 0.4)
         grid = figure.add_gridspec(len(rows), 2, height_ratios=heights)
         for row_index, row in enumerate(rows):
-            for side, kind in enumerate(row):
+            for side, panel in enumerate(row):
                 area = grid[row_index, side] if len(row) > 1 else grid[row_index, :]
-                _PANELS[kind].draw(figure.add_subfigure(area), product)
+                panel.draw(figure.add_subfigure(area), product)
     left_out = [] if kinds else [kind for kind in _PANELS if kind not in possible]
     return figure, [f"No {kind} plot. {_PANELS[kind].hint}." for kind in left_out]
 
 
-def _in_rows(kinds: Sequence[str]) -> list[list[str]]:
-    """Give each panel a row, except that the map and the kernel, which are narrow, share one."""
-    rows: list[list[str]] = []
+def _in_rows(kinds: Sequence[str], product: PlottedProduct) -> list[list[_Panel]]:
+    """Give each panel a row, except that the map and the kernel, which are narrow, share one.
+
+    Targets and area maps get a row of close-ups. If the product is one of them and no more, that replaces the map.
+    """
+    areas = footprints.targets_and_areas(product) if "map" in kinds else []
+    used = np.flatnonzero(product["sounding_status"] == SoundingStatus.USED)
+    is_one_area = len(areas) == 1 and np.isin(used, areas[0]).all()
+    rows: list[list[_Panel]] = []
     for kind in kinds:
-        if kind == "kernel" and rows[-1:] == [["map"]]:
-            rows[-1].append(kind)
-        else:
-            rows.append([kind])
+        if kind == "map" and areas:
+            rows.append([_CLOSE_UPS])
+        if kind == "kernel" and rows[-1:] == [[_PANELS["map"]]]:
+            rows[-1].append(_PANELS[kind])
+        elif not (kind == "map" and is_one_area):
+            rows.append([_PANELS[kind]])
     return rows
 
 

@@ -3,6 +3,7 @@
 arrays.py      the table in memory, and its times
 target.py      the target gas, and the names and units that it gives to columns
 columns.py     the name, unit and meaning of each column
+subset.py      the period, box, surface and gas that the user asks for
 source.py      what one product says of itself: instrument, gas, settings
 soundings.py   reading one product into a table
 products.py    finding and opening many products, and the order to read them in

@@ -19,6 +19,8 @@ from birra.retrieval.flags import Quality
 ROW_DIMENSION = "sounding_id"
 AXIS_SIZES = {"levels": len(KERNEL_LEVELS), "vertices": CORNERS, "epoch_dimension": 7}
 UNKNOWN_ORBIT = -9999
+# What exports and grids in NetCDF have in place of NaN, as Lite files do. NCO and HARP cannot work with NaN there.
+FILL_VALUE = -999999.0
 
 
 class Surface(IntEnum):
@@ -37,6 +39,7 @@ class Averaged(Enum):
     DIRECTION = auto()  # the same mean, of an angle that wraps round
     FIRST = auto()  # the value of the first sounding
     DERIVED = auto()  # a value that `export.averages` works out by a rule for that column
+    MISSING = auto()  # the fill value, as HARP needs the column; a table of averages in CSV lacks it
     ABSENT = auto()  # nothing: only a table of soundings has the column
     ONLY = auto()  # as DERIVED, and a table of soundings lacks the column
 
@@ -63,9 +66,10 @@ def _column(
 ) -> Column:
     """Describe a column. `path` is its name, after any Lite group and a slash; `axis` is its second dimension."""
     group, _, name = path.rpartition("/")
-    is_standard = name in ("time", "latitude", "longitude") or name.endswith("_angle")
+    quantity = name.removeprefix("vertex_")
+    is_standard = quantity in ("time", "latitude", "longitude") or quantity.endswith("_angle")
     dimensions = (ROW_DIMENSION, axis) if axis else (ROW_DIMENSION,)
-    variable = Variable(name, dimensions, long_name, units, dtype, standard_name=name if is_standard else "")
+    variable = Variable(name, dimensions, long_name, units, dtype, standard_name=quantity if is_standard else "")
     return Column(variable, group, averaged)
 
 
@@ -108,10 +112,11 @@ COLUMNS = (
         "",
         Averaged.DERIVED,
     ),
+    _column("xco2_qf_simple_bitflag", "0 good, 1 not; a copy of xco2_quality_flag", "", "i1", Averaged.FIRST),
     _column("xco2_apriori", "XCO2 of the prior", "ppm"),
     _column(PROXY_APRIORI, "column of the proxy in the prior, to which the result is proportional", "ppm"),
-    _column("fit_id", "sounding_id of the first of the rows that were fitted jointly", "", "i8", Averaged.ABSENT),
-    _column("n_soundings", "rows with this fit_id; of an average, its soundings", "1", "i4", Averaged.DERIVED),
+    _column("fit_id", "sounding_id of the first of the soundings that were fitted jointly", "", "i8", Averaged.ABSENT),
+    _column("n_soundings", "soundings of the fit, or of the average", "1", "i4", Averaged.DERIVED),
     _column("n_fits", "fits in the average", "1", "i4", Averaged.ONLY),
     _column("sounding_xco2", "XCO2 of the sounding by itself", "ppm", averaged=Averaged.ABSENT),
     _column("sounding_xco2_uncertainty", "standard error of sounding_xco2", "ppm", averaged=Averaged.ABSENT),
@@ -139,10 +144,10 @@ COLUMNS = (
     _column("xco2_averaging_kernel", "normalized column averaging kernel, top first", axis="levels"),
     _column("co2_profile_apriori", "prior CO2 at each level", "ppm", axis="levels"),
     _column(
-        "vertex_latitude", "latitude of the footprint's corners", "degrees_north", "f4", Averaged.ABSENT, "vertices"
+        "vertex_latitude", "latitude of the footprint's corners", "degrees_north", "f4", Averaged.MISSING, "vertices"
     ),
     _column(
-        "vertex_longitude", "longitude of the footprint's corners", "degrees_east", "f4", Averaged.ABSENT, "vertices"
+        "vertex_longitude", "longitude of the footprint's corners", "degrees_east", "f4", Averaged.MISSING, "vertices"
     ),
 )
 

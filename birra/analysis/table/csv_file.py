@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from birra._support.arrays import AnyArray
+from birra._support.files import encodable
 from birra.analysis.table.arrays import DataTable, as_datetime
 from birra.analysis.table.products import WITH_FLAGGED, Products
 from birra.analysis.table.source import differing_keys
@@ -19,7 +20,11 @@ _ROWS_AT_ONCE = 4096  # a round figure that bounds the memory of the formatted t
 
 
 def write_csv(
-    path: Path, headings: Mapping[str, Sequence[str]], tables: Iterable[DataTable], products: Products
+    path: Path,
+    headings: Mapping[str, Sequence[str]],
+    tables: Iterable[DataTable],
+    products: Products,
+    site_names: Sequence[str] = (),
 ) -> int:
     """Write tables one after another as one CSV file, and return the number of rows.
 
@@ -30,6 +35,7 @@ def write_csv(
         headings: By the name of each numeric column, a heading for each value that it has in a row.
         tables: The rows. Besides the numeric columns they need `time`, `instrument` and `source_index`.
         products: The products that `source_index` refers to.
+        site_names: The names that the column `site` refers to, if the tables have it. They come after the date.
     """
     instruments = np.array(INSTRUMENT_BY_CODE, object)
     # The text columns that depend on the product alone, with a cell for each product.
@@ -39,11 +45,11 @@ def write_csv(
     notes = _notes(products)
     if notes:
         of_product["notes"] = _text_cells(notes)
-    # Excel needs a byte-order mark to read what is beyond ASCII as UTF-8, and plainer readers trip over one.
-    all_ascii = all(products.name(product).isascii() for product in products.paths)
+    text_headings = ["date", *(["site"] if site_names else []), "instrument", *of_product]
+    encoding = _encoding([*map(products.name, products.paths), *site_names])
     row_count = 0
-    with path.open("w", encoding="utf-8" if all_ascii else "utf-8-sig", newline="") as stream:
-        stream.write(",".join([*itertools.chain(*headings.values()), "date", "instrument", *of_product]) + "\n")
+    with path.open("w", encoding=encoding, newline="") as stream:
+        stream.write(",".join([*itertools.chain(*headings.values()), *text_headings]) + "\n")
         for table in tables:
             count = len(table["time"])
             columns = []
@@ -51,11 +57,33 @@ def write_csv(
                 form = _number_format(name, table[name])
                 columns += [(values, form) for values in table[name].reshape(count, -1).T]
             columns.append((np.datetime_as_string(as_datetime(table["time"]), timezone="UTC"), "%s"))
+            if site_names:
+                columns.append((_text_cells(site_names)[table["site"]], "%s"))
             columns.append((instruments[table["instrument"]], "%s"))
             columns += [(cells[table["source_index"]], "%s") for cells in of_product.values()]
             stream.writelines(_lines(columns, count))
             row_count += count
     return row_count
+
+
+def write_plain_csv(path: Path, table: DataTable) -> None:
+    """Write a table of numbers, dates and texts, with its own names as the headings. Texts are arrays of objects."""
+    columns = []
+    texts = []
+    for name, values in table.items():
+        if values.dtype.kind == "O":
+            texts += values.tolist()
+            columns.append((_text_cells(values.tolist()), "%s"))
+        else:
+            columns.append((values, "%s" if values.dtype.kind == "M" else _number_format(name, values)))
+    with path.open("w", encoding=_encoding(texts), newline="") as stream:
+        stream.write(",".join(table) + "\n")
+        stream.writelines(_lines(columns, len(columns[0][0])))
+
+
+def _encoding(texts: Iterable[str]) -> str:
+    """Excel needs a byte-order mark to read what is beyond ASCII as UTF-8, and plainer readers trip over one."""
+    return "utf-8" if all(text.isascii() for text in texts) else "utf-8-sig"
 
 
 def _notes(products: Products) -> list[str]:
@@ -84,7 +112,7 @@ def _number_format(name: str, values: AnyArray) -> str:
 
 def _text_cells(texts: Sequence[str]) -> AnyArray:
     """Quote texts, and put an apostrophe before any that a spreadsheet would take for something else."""
-    marked = [f"'{text}" if _NOT_TEXT.match(text) else text for text in texts]
+    marked = [f"'{text}" if _NOT_TEXT.match(text) else text for text in map(encodable, texts)]
     return np.array(['"' + text.replace('"', '""') + '"' for text in marked], object)
 
 

@@ -24,7 +24,7 @@ from birra.analysis.table.columns import Surface
 
 # Soundings of one place that are further apart in time belong to separate overpasses. It is a round figure, well under
 # the 90 minutes and more that an orbit takes.
-_OVERPASS_GAP_S = 1800.0
+OVERPASS_GAP_S = 1800.0
 # The correlation c. These values are assumed, not measured on birra's results.
 _LAND_CORRELATION = 0.3
 _WATER_CORRELATION = 0.6
@@ -33,7 +33,7 @@ _WATER_CORRELATION = 0.6
 def group_by_overpass(time_s: Floats, *keys: AnyArray) -> tuple[Ints, Ints]:
     """Group rows by equal keys, and start a new group after each long gap in time. The result is as for `group_by`."""
     order = np.lexsort((time_s, *keys[::-1]))
-    after_gap = np.diff(time_s[order], prepend=-np.inf) > _OVERPASS_GAP_S
+    after_gap = np.diff(time_s[order], prepend=-np.inf) > OVERPASS_GAP_S
     gaps_before = np.empty(len(order), np.int64)
     gaps_before[order] = np.cumsum(after_gap)
     return group_by(*keys, gaps_before)

@@ -15,7 +15,9 @@ from birra._support.hdf5 import Hdf5File
 from birra._support.patterns import expand, is_pattern
 from birra._support.progress import progress
 from birra.analysis.table.source import NO_CALIBRATION, SourceProduct, read_source
+from birra.analysis.table.subset import ALL_SOUNDINGS, Subset
 from birra.observation.kinds import PRODUCT
+from birra.spectroscopy.gases import CO2
 
 _log = logging.getLogger(__name__)
 
@@ -61,35 +63,39 @@ class Products:
     """Products of one gas, opened and ready for `reading.read_products`. Reading changes nothing here.
 
     Attributes:
-        paths: All the files that were given.
+        paths: The files that were given, but for those that lie outside the subset.
+        outside: How many lie outside it.
         good_only: False if flagged fits are to be taken too, as with --all.
-        sources: The products that could be opened, in the order of reading.
-        unopened: The files that could not be opened, and were passed over.
-        target: The gas of the first product that could be opened. A product of another gas is passed over.
+        subset: The soundings to take.
+        sources: The products that can be used, in the order of reading.
+        unopened: The files that could not be opened or are of another gas, and were passed over.
+        target: The gas. Among products of several gases it is CO2, as in a retrieval, or else that of the first.
     """
 
-    def __init__(self, paths: Sequence[Path], good_only: bool = True) -> None:
-        self.paths = paths
+    def __init__(self, paths: Sequence[Path], good_only: bool = True, subset: Subset = ALL_SOUNDINGS) -> None:
         self.good_only = good_only
-        sources: list[SourceProduct] = []
-        unopened = []
-        with progress("Opening", len(paths)) as advance:
-            for path in paths:
-                try:
-                    source = read_source(path)
-                    if sources:
-                        _require_same_target(source, sources[0])
-                    sources.append(source)
-                except BirraError as error:
-                    self.report_unusable(path, error)
-                    unopened.append(path)
-                advance(1)
+        self.subset = subset
+        self._folder = os.path.commonpath([os.path.dirname(os.path.abspath(path)) for path in paths])  # noqa: PTH100, PTH120
+        opened, errors = _open_all(paths, subset)
+        self.paths = [path for path in paths if path in opened or path in errors]
+        self.outside = len(paths) - len(self.paths)
+        if not self.paths:
+            raise _all_outside_error(paths, subset)
+
+        first = min(opened.values(), key=lambda source: source.target.gas != CO2.name, default=None)
+        sources = []
+        for path, source in opened.items():
+            if first and source.target != first.target:
+                errors[path] = _other_target_error(source, first)
+            else:
+                sources.append(source)
+        for path, error in errors.items():
+            self.report_unusable(path, error)
         if not sources:
             raise self.none_usable_error()
         self.sources = tuple(_in_reading_order(sources))
-        self.unopened = tuple(unopened)
+        self.unopened = tuple(errors)
         self.target = self.sources[0].target
-        self._folder = os.path.commonpath([os.path.dirname(os.path.abspath(path)) for path in paths])  # noqa: PTH100, PTH120
 
     @property
     def title(self) -> str:
@@ -114,11 +120,33 @@ class Products:
         return user_error(self.title, "none can be used", "See above for why")
 
 
-def _require_same_target(source: SourceProduct, first: SourceProduct) -> None:
-    if source.target != first.target:
-        found = f"x{source.target.gas} in {source.target.units}"
-        expected = f"x{first.target.gas} in {first.target.units}"
-        raise user_error(source.path, f"it has {found}, and {first.path.name} {expected}", "Take one gas at a time")
+def _open_all(paths: Sequence[Path], subset: Subset) -> tuple[dict[Path, SourceProduct], dict[Path, BirraError]]:
+    """Return the products that reach into the subset, and the errors of the files that cannot be opened."""
+    opened = {}
+    errors = {}
+    with progress("Opening", len(paths)) as advance:
+        for path in paths:
+            try:
+                source = read_source(path, subset)
+                if source:
+                    opened[path] = source
+            except BirraError as error:
+                errors[path] = error
+            advance(1)
+    return opened, errors
+
+
+def _all_outside_error(paths: Sequence[Path], subset: Subset) -> BirraError:
+    subject = paths[0] if len(paths) == 1 else f"{len(paths):,} products"
+    cause = f"no sounding is in the subset {subset.flags}"
+    return user_error(subject, cause, "Widen it; birra inspect shows a product's gas, time and latitudes")
+
+
+def _other_target_error(source: SourceProduct, first: SourceProduct) -> BirraError:
+    found = f"x{source.target.gas} in {source.target.units}"
+    expected = f"x{first.target.gas} in {first.target.units}"
+    hint = "Take one gas at a time, with --gas"
+    return user_error(source.path, f"it has {found}, and {first.path.name} {expected}", hint)
 
 
 def _in_reading_order(sources: Sequence[SourceProduct]) -> list[SourceProduct]:

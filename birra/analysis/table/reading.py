@@ -9,11 +9,11 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from birra._support.arrays import Ints
+from birra._support.arrays import Ints, take
 from birra._support.errors import BirraError
 from birra._support.progress import progress
 from birra._support.version import __version__
-from birra.analysis.table.arrays import DataTable
+from birra.analysis.table.arrays import DataTable, join
 from birra.analysis.table.products import WITH_FLAGGED, Products
 from birra.analysis.table.soundings import Detail, SoundingsRead, read_soundings
 from birra.analysis.table.source import NO_CALIBRATION, SourceProduct, differing_keys
@@ -54,8 +54,10 @@ class ProductsRead:
 
     @property
     def caution(self) -> str:
-        """A line to go under the title of a picture; empty if the products are alike and only good fits count."""
+        """A line to go under the title of a picture; empty if the products are alike and all good fits count."""
         sentences = []
+        if self.products.subset.flags:
+            sentences.append(f"Subset: {self.products.subset.flags}.")
         if not self.products.good_only:
             sentences.append("Flagged fits are included (--all).")
         keys = differing_keys(self.used)
@@ -66,7 +68,12 @@ class ProductsRead:
     def describe(self) -> dict[str, str]:
         """Return the lines of a summary, by heading."""
         repeats = len(self.products.paths) - len(self.used) - len(self.passed_over)
-        counts = {"read": len(self.used), "repeated": repeats, "passed over": len(self.passed_over)}
+        counts = {
+            "read": len(self.used),
+            "outside the subset": self.products.outside,
+            "repeated": repeats,
+            "passed over": len(self.passed_over),
+        }
         lines = {"spectroscopy": "SYNTHETIC"} if self.synthetic else {}
         lines["products"] = ", ".join(f"{count:,} {outcome}" for outcome, count in counts.items() if count)
         keys = differing_keys(self.used)
@@ -92,6 +99,8 @@ class ProductsRead:
             CONTENT_ATTRIBUTE: command,
             "spectroscopy": "synthetic" if self.synthetic else "from files",
         }
+        if self.products.subset.flags:
+            attributes["subset"] = self.products.subset.flags
         differences = [f"{key}: {_values_of(key, self.used, self.products.name)}" for key in differing_keys(self.used)]
         if differences:
             attributes["differing_settings"] = "\n".join(differences)
@@ -136,7 +145,8 @@ def read_products(
                 try:
                     if check:
                         check(source)
-                    soundings = read_soundings(source, detail, good_only, [ids for _, ids in earlier])
+                    taken = [ids for _, ids in earlier]
+                    soundings = read_soundings(source, detail, good_only, products.subset, taken)
                 except BirraError as error:
                     products.report_unusable(source.path, error)
                     passed_over.append(source.path)
@@ -161,9 +171,34 @@ def read_products(
     return result, ProductsRead(products, tuple(used), tuple(passed_over))
 
 
-def why_empty(good_only: bool) -> str:
+def in_order_of_id(tables: ProductTables) -> Iterator[DataTable]:
+    """Yield the soundings by instrument and then by id, in tables that are not empty.
+
+    Products may interleave, as a product of the land and a product of the water of one orbit do. So rows wait until no
+    later product can have a smaller id.
+    """
+    waiting: DataTable | None = None
+    for source, table in tables:
+        if waiting is not None:
+            ready = (waiting["instrument"] != source.instrument) | (waiting["sounding_id"] < source.first_id)
+            if ready.all():
+                yield waiting
+            else:
+                if ready.any():
+                    yield take(waiting, ready)
+                table = join([take(waiting, ~ready), table])
+                table = take(table, np.argsort(table["sounding_id"]))
+        waiting = table if len(table["xco2"]) else None
+    if waiting is not None:
+        yield waiting
+
+
+def why_empty(products: Products) -> str:
     """Return a sentence that says why products gave no rows."""
-    return "No sounding is in a good fit; --all takes flagged ones too." if good_only else "No fit converged."
+    where = " in the subset" if products.subset.flags else ""
+    if products.good_only:
+        return f"No sounding{where} is in a good fit; --all takes flagged ones too."
+    return f"No fit{where} converged."
 
 
 def _may_overlap(earlier: SourceProduct, earlier_ids: Ints, source: SourceProduct) -> bool:

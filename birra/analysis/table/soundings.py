@@ -10,12 +10,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from birra._support.arrays import AnyArray, Bools, Floats, Ints, locate
+from birra._support.arrays import AnyArray, Bools, Floats, Ints, locate, take
 from birra._support.cf_time import unix_seconds
 from birra._support.hdf5 import Hdf5File
 from birra.analysis.table.arrays import DataTable, date_parts
 from birra.analysis.table.columns import AXIS_SIZES, UNKNOWN_ORBIT, Surface
 from birra.analysis.table.source import SourceProduct
+from birra.analysis.table.subset import Subset
 from birra.analysis.table.target import LITE_BAND_NAMES, Target
 from birra.observation.block import LAND_PERCENT, WATER_PERCENT
 from birra.observation.track import is_position
@@ -44,13 +45,17 @@ class SoundingsRead(NamedTuple):
     repeated: int  # how many of the selected soundings were left out because an earlier product has them
 
 
-def read_soundings(source: SourceProduct, detail: Detail, good_only: bool, taken: Sequence[Ints]) -> SoundingsRead:
+def read_soundings(
+    source: SourceProduct, detail: Detail, good_only: bool, subset: Subset, taken: Sequence[Ints]
+) -> SoundingsRead:
     """Read the soundings of a product that were used in a fit with a value.
 
     Args:
         source: The product.
         detail: Which columns to read.
         good_only: Whether to leave out flagged fits.
+        subset: The soundings to take. Their rows are the same as without it, so a fit that it cuts keeps its `fit_id`
+            and `n_soundings`, and has only a part of its weight in a mean.
         taken: The `selected_ids` of earlier products. These soundings are left out.
     """
     with open_product(source.path) as file:
@@ -71,6 +76,9 @@ def read_soundings(source: SourceProduct, detail: Detail, good_only: bool, taken
             table |= _scene_columns(product, source, table)
         if detail >= Detail.PROFILES:
             table |= _profile_columns(product, table["time"])
+        in_subset = subset.holds(file)[product.rows]
+        if not in_subset.all():
+            table = take(table, in_subset)
         return SoundingsRead(table, np.sort(ids[selected]), int(repeated.sum()))
 
 
@@ -178,6 +186,7 @@ def _scene_columns(product: _ProductView, source: SourceProduct, values: DataTab
     table = {name: product.of_sounding(name) for name in copied}
     table |= {
         "xco2_qf_bitflag": product.of_fit("xco2_qf_bitflag"),
+        "xco2_qf_simple_bitflag": values["xco2_quality_flag"],
         "xco2_apriori": product.of_fit("xco2_apriori"),
         "h2o_scale": product.of_fit("h2o_scale") if product.has("h2o_scale") else missing,
         "airmass": _secant(table["solar_zenith_angle"]) + _secant(table["sensor_zenith_angle"]),

@@ -4,6 +4,7 @@ That includes the settings that its biases depend on, so that unlike products ar
 """
 
 import json
+import sys
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -14,6 +15,7 @@ import numpy as np
 from birra._support.errors import user_error
 from birra._support.files import joint_checksum
 from birra._support.hdf5 import Hdf5File
+from birra.analysis.table.subset import Subset
 from birra.analysis.table.target import Target
 from birra.instruments import registry
 from birra.product import reader
@@ -59,9 +61,14 @@ class SourceProduct:
         return self.settings["calibration"]
 
 
-def read_source(path: Path) -> SourceProduct:
-    """Read what a product says of itself. Refuse it if its gas is unknown, or if its fits were mixed up."""
+def read_source(path: Path, subset: Subset) -> SourceProduct | None:
+    """Read what a product says of itself; None if it lies outside the subset.
+
+    Refuse it if its gas is unknown, or if its fits were mixed up.
+    """
     with reader.open_product(path) as file:
+        if subset.excludes(file):
+            return None
         gas = reader.gas_of(file)
         if gas not in registry.TARGETS:
             raise user_error(path, f"it is of {gas[:20]!r}, a gas that this release does not know", "Upgrade birra")
@@ -131,4 +138,5 @@ def _flattened(section: Mapping[str, Any], prefix: str = "") -> dict[str, str]:
             flat |= _flattened(value, f"{prefix}{key}.")
         else:
             flat[prefix + key] = value if isinstance(value, str) else json.dumps(value)
-    return flat
+    # A year has thousands of products, whose settings mostly are the same texts.
+    return {sys.intern(key): sys.intern(text) for key, text in flat.items()}

@@ -11,8 +11,8 @@ import pytest
 from made_up import SIGMA, WEIGHT, Fit, made_up
 from support import poke, put, read, remove
 
-from birra.analysis.compare.collocation import compare_with_station
 from birra.analysis.compare.options import CollocationCriteria
+from birra.analysis.compare.stations import compare_with_station
 from birra.analysis.table.products import Products
 
 START_S = 1_680_451_200  # 2023-04-02T16:00:00Z; the spectra are of 15:09 to 16:58

@@ -1,6 +1,8 @@
 """`birra grid`."""
 
+import io
 import json
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -10,8 +12,9 @@ from compliance_checker.runner import CheckSuite, ComplianceChecker
 from made_up import Fit, made_up
 from support import ROOT, slow
 
-from birra.analysis.grid.cells import GlobalGrid, cell_means
+from birra.analysis.grid.cells import GlobalGrid
 from birra.analysis.grid.netcdf_file import write_grid
+from birra.analysis.grid.periods import PeriodMaps
 from birra.analysis.table.products import Products
 from birra.analysis.table.reading import read_products
 from birra.analysis.table.soundings import Detail
@@ -19,12 +22,12 @@ from birra.analysis.table.soundings import Detail
 DAY_S = 86400
 
 
-def gridded(paths, step=1.0):
+def gridded(paths, step=1.0, period=None):
     """Without the picture, which takes most of the time."""
     output = paths[0].with_name("grid.nc")
     grid = GlobalGrid.with_step(step)
-    means, read = read_products(Products(paths), Detail.VALUES, lambda tables: cell_means(grid, tables))
-    write_grid(output, means, read)
+    maps, read = read_products(Products(paths), Detail.VALUES, partial(PeriodMaps, grid, period, io.BytesIO()))
+    write_grid(output, maps, read)
     return xarray.load_dataset(output)
 
 

@@ -12,7 +12,7 @@ from birra.analysis.plots.maps import WORLD, Extent, draw_map, extent_of
 
 def drawn(extent):
     axes = Figure().subplots()
-    draw_map(axes, extent)
+    draw_map(axes, extent, 5)
     return axes
 
 
@@ -42,13 +42,13 @@ def test_only_a_map_without_a_shore_has_the_globe():
 
 def test_a_track_across_the_date_line_stays_in_one_piece():
     longitude = np.array([178.0, -179.0])
-    extent = extent_of(np.array([0.0, 1.0]), longitude, 0.1, 2)
+    extent = extent_of(np.array([0.0, 1.0]), longitude, 0.1, (2, 2))
     assert extent.east - extent.west < 5
     assert extent.unwrap(longitude) == pytest.approx([178, 181])
 
 
 def test_a_map_ends_at_the_pole():
-    assert extent_of(np.array([89.9]), np.array([0.0]), 1, 2).north == pytest.approx(90)
+    assert extent_of(np.array([89.9]), np.array([0.0]), 1, (2, 2)).north == pytest.approx(90)
 
 
 @pytest.mark.parametrize("seconds", [0, 3, 59, 170, 200, 235, 2700, 80_000, 200_000, 330_000, 3e6, 3e8])

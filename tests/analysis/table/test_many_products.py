@@ -1,5 +1,6 @@
 """What export, grid and compare do alike: order, repeats and damaged files."""
 
+import io
 import json
 import shutil
 import tracemalloc
@@ -15,7 +16,8 @@ from support import poke, put, read, remove
 
 import birra
 from birra.analysis.export.command import export_table
-from birra.analysis.grid.cells import GlobalGrid, cell_means
+from birra.analysis.grid.cells import GlobalGrid
+from birra.analysis.grid.periods import PeriodMaps
 from birra.analysis.table.products import Products
 from birra.analysis.table.reading import read_products
 from birra.analysis.table.soundings import Detail
@@ -172,7 +174,9 @@ def test_another_gas_is_compared_with_a_table_in_its_own_units(cli):
     [
         lambda paths, out: export_table(paths, out, None, True, None, True),
         lambda paths, out: export_table(paths, out, 10, True, None, True),
-        lambda paths, out: read_products(Products(paths), Detail.VALUES, partial(cell_means, GlobalGrid.with_step(1))),
+        lambda paths, out: read_products(
+            Products(paths), Detail.VALUES, partial(PeriodMaps, GlobalGrid(180), None, io.BytesIO())
+        ),
     ],
     ids=["export", "averages", "grid"],
 )
