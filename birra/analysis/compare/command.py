@@ -77,7 +77,7 @@ def compare_products(
     for table_file in filter(None, (pairs_file, sites_file)):
         check_output(table_file, overwrite, inputs, create_folder=False)
 
-    products = Products(paths, good_only, subset)
+    products = Products(paths, good_only, subset, prefer_co2=is_pattern(arguments[0]))
     if kernel is None:
         kernel = is_station
     if network:

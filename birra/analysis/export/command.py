@@ -7,6 +7,7 @@ from pathlib import Path
 from birra._support.errors import user_error
 from birra._support.files import atomic_write, check_output
 from birra._support.hdf5_output import create
+from birra._support.patterns import is_pattern
 from birra.analysis.export.averages import along_track_averages, parse_interval
 from birra.analysis.export.lite_file import LiteFile
 from birra.analysis.table.arrays import DataTable
@@ -50,7 +51,7 @@ def export_table(
         profiles = not as_csv
     paths = find_products(arguments)
     check_output(output, overwrite, paths, create_folder=False)
-    products = Products(paths, good_only, subset)
+    products = Products(paths, good_only, subset, prefer_co2=is_pattern(arguments[0]))
     target = products.target
     columns = export_columns(target, interval_s is not None, profiles, products.any_calibrated)
     if as_csv and interval_s:

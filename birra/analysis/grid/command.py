@@ -7,6 +7,7 @@ from pathlib import Path
 
 from birra._support.errors import user_error
 from birra._support.files import atomic_write, check_output
+from birra._support.patterns import is_pattern
 from birra.analysis.grid.cells import GlobalGrid
 from birra.analysis.grid.netcdf_file import write_grid
 from birra.analysis.grid.periods import PeriodMaps
@@ -54,7 +55,7 @@ def grid_products(
     picture = picture or output.with_suffix(".png")
     check_output(output, overwrite, paths, create_folder=False)
     figures.check_figure_path(picture, overwrite, paths)
-    products = Products(paths, good_only, subset)
+    products = Products(paths, good_only, subset, prefer_co2=is_pattern(arguments[0]))
 
     # The scratch file is beside the output, as the system's temporary folder is often held in memory.
     with atomic_write(output, overwrite) as temporary, tempfile.TemporaryFile(dir=temporary.parent) as scratch:

@@ -36,7 +36,7 @@ def plot_grid(maps: PeriodMaps, read: ProductsRead) -> Figure:
     heading = f"{read.products.title} in cells of {grid.step_deg:g}°, {dates}"
     latitude, _ = grid.centres(np.flatnonzero(coverage.rows) * grid.columns)
     _, longitude = grid.centres(np.flatnonzero(coverage.columns))
-    extent = extent_of(latitude, longitude, margin_deg=0.6 * grid.step_deg, width_over_height=(0.45, 2.2))
+    extent = extent_of(latitude, longitude, margin_deg=0.6 * grid.step_deg, width_over_height=(0.4, 3))
     if len(maps.periods) > 1:
         return _plot_periods(maps, read, extent, heading)
     return _plot_one_map(maps, read, extent, heading)

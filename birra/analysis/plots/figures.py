@@ -12,7 +12,7 @@ from matplotlib.axes import Axes
 from matplotlib.backend_bases import FigureCanvasBase
 from matplotlib.cm import ScalarMappable
 from matplotlib.colorbar import Colorbar
-from matplotlib.dates import AutoDateLocator, DateFormatter
+from matplotlib.dates import DAILY, HOURLY, MONTHLY, AutoDateLocator, DateFormatter
 from matplotlib.figure import Figure
 from matplotlib.font_manager import FontProperties, findfont, fontManager, get_font
 from matplotlib.ticker import StrMethodFormatter
@@ -108,6 +108,10 @@ def time_axis(axes: Axes, times: AnyArray, margin_s: int) -> None:
     tick_format = next(form for longest, form in _TIME_FORMATS if minutes < longest)
     ticks_have_date = "%Y" in tick_format
     locator = AutoDateLocator(UTC, minticks=3, maxticks=6 if ticks_have_date else 9)  # type: ignore[no-untyped-call]
+    # Left to itself, the locator warns of axes that are too long for its longest step in one unit and too short for
+    # the next unit.
+    for unit, longer_step in ((HOURLY, 24), (DAILY, 31), (MONTHLY, 12)):
+        locator.intervald[unit] = [*locator.intervald[unit], longer_step]
     formatter = DateFormatter(tick_format, UTC)  # type: ignore[no-untyped-call]
     axes.xaxis.set(major_locator=locator, major_formatter=formatter)
     axes.set(xlim=(start, end), xlabel="time (UTC)" if ticks_have_date else f"time (UTC), {date_range(times)}")

@@ -69,10 +69,13 @@ class Products:
         subset: The soundings to take.
         sources: The products that can be used, in the order of reading.
         unopened: The files that could not be opened or are of another gas, and were passed over.
-        target: The gas. Among products of several gases it is CO2, as in a retrieval, or else that of the first.
+        target: The gas of the first product that could be opened; with `prefer_co2`, CO2 if any product has it. That
+            is for products that were found in a folder, whose order the user did not choose.
     """
 
-    def __init__(self, paths: Sequence[Path], good_only: bool = True, subset: Subset = ALL_SOUNDINGS) -> None:
+    def __init__(
+        self, paths: Sequence[Path], good_only: bool = True, subset: Subset = ALL_SOUNDINGS, prefer_co2: bool = False
+    ) -> None:
         self.good_only = good_only
         self.subset = subset
         self._folder = os.path.commonpath([os.path.dirname(os.path.abspath(path)) for path in paths])  # noqa: PTH100, PTH120
@@ -82,11 +85,12 @@ class Products:
         if not self.paths:
             raise _all_outside_error(paths, subset)
 
-        first = min(opened.values(), key=lambda source: source.target.gas != CO2.name, default=None)
+        preferred = [source for source in opened.values() if prefer_co2 and source.target.gas == CO2.name]
+        candidates = preferred or list(opened.values())
         sources = []
         for path, source in opened.items():
-            if first and source.target != first.target:
-                errors[path] = _other_target_error(source, first)
+            if source.target != candidates[0].target:
+                errors[path] = _other_target_error(source, candidates[0])
             else:
                 sources.append(source)
         for path, error in errors.items():

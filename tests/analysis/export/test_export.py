@@ -1,6 +1,7 @@
 """`birra export` and `birra.export`, a row for each sounding."""
 
 import csv
+import json
 import shutil
 from pathlib import Path
 
@@ -10,6 +11,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray
+from compliance_checker.runner import CheckSuite, ComplianceChecker
 from made_up import Fit, made_up
 from support import ROOT, read
 
@@ -71,10 +73,50 @@ def test_a_script_for_lite_files_runs(cli):
         assert lite["Sounding/footprint"][:].tolist() == [1, 2, 1, 2]
 
 
+def test_attributes_have_the_types_of_a_real_lite_file(cli, reference_data):
+    cli("export", made_up("a.nc", Fit(0)), "-o", "x.nc4")
+    with h5py.File(next((reference_data / "oco2").glob("*LtCO2*.nc4"))) as real, h5py.File("x.nc4") as export:
+        for name in ("xco2", "time", "latitude", "vertex_longitude", "xco2_quality_flag", "Sounding/orbit"):
+            is_float = real[name].dtype.kind == "f"
+            for attribute in ("units", "long_name", "missing_value") if is_float else ("units", "long_name"):
+                theirs, ours = real[name].attrs[attribute], export[name].attrs[attribute]
+                assert (ours.shape, ours.dtype, type(ours[0])) == (theirs.shape, theirs.dtype, type(theirs[0]))
+        for attribute in ("units", "missing_value"):
+            assert export["xco2"].attrs[attribute] == real["xco2"].attrs[attribute]
+
+
+def test_what_is_missing_is_missing_to_every_reader_and_integers_stay_integers(cli):
+    cli("export", made_up("a.nc", Fit(0, land=[100, np.nan])), "-o", "x.nc")
+    with h5py.File("x.nc") as file:
+        assert file["land_fraction"][:].tolist() == [100, file["land_fraction"].attrs["missing_value"][0]]
+    with netCDF4.Dataset("x.nc") as file:
+        assert (file["land_fraction"][:].tolist(), file["xco2"].units) == ([100, None], "ppm")
+    table = birra.export("a.nc")
+    np.testing.assert_array_equal(table.land_fraction, [100, np.nan])
+    assert (table.sounding_id.dtype, table.xco2_qf_bitflag.dtype, table.xco2.units) == ("i8", "i4", "ppm")
+    table.to_netcdf("again.nc")
+    xarray.testing.assert_equal(xarray.load_dataset("again.nc"), table)
+
+
+@pytest.mark.filterwarnings("ignore::DeprecationWarning")
+@pytest.mark.slow
+def test_an_export_meets_the_conventions_that_it_states(cli):
+    """The checker's test of groups fails on any file that has no dimension named time."""
+    cli("export", made_up("a.nc", Fit(0)), "-o", "x.nc")
+    suite = xarray.load_dataset("x.nc").Conventions.lower().replace("-", ":")
+    CheckSuite.load_all_available_checkers()
+    options = {"output_filename": "report.json", "output_format": "json"}
+    skipped = ["check_invalid_same_named_dimension_across_groups"]
+    _, crashed = ComplianceChecker.run_checker("x.nc", [suite], 0, "strict", skip_checks=skipped, **options)
+    checks = json.loads(Path("report.json").read_text())[suite]["all_priorities"]
+    assert (crashed, [check["msgs"] for check in checks if check["msgs"]]) == (False, [])
+
+
 def test_the_names_and_groups_are_those_of_a_real_lite_file(reference_data):
     listed = next((reference_data / "oco2").glob("*.dds")).read_text()
     not_in_lite = {"xco2_noise", "xco2_spread", "fit_id", "n_soundings", "n_fits", "instrument", "sounding_id"}
     not_in_lite |= {"sounding_xco2", "sounding_xco2_uncertainty", "calibration_flag"}
+    not_in_lite |= {"xco2_qf_simple_bitflag"}  # The listing is of version 9, and later ones have it.
     names = {c.name: f" {c.group}_{c.name}[" if c.group else f" {c.name}[" for c in COLUMNS}
     not_in_lite |= {"proxy_apriori", "snr_ch4", "albedo_ch4", "chi2_ch4"}
     assert {name for name, spelled in names.items() if spelled not in listed} == not_in_lite
@@ -121,9 +163,8 @@ def test_csv_has_the_same_table_and_every_digit_of_an_id(cli, product):
     for name in ("sounding_id", "fit_id"):
         assert [row[name] for row in rows] == [f"{value:16d}" for value in table[name].values]
     frame = pd.read_csv("x.csv")
-    for name in (
-        name for name in table.data_vars if table[name].ndim == 1 and name not in ("time", "instrument", "file_index")
-    ):
+    unlike = ("time", "instrument", "file_index", "xco2_qf_simple_bitflag")
+    for name in (name for name in table.data_vars if table[name].ndim == 1 and name not in unlike):
         np.testing.assert_allclose(frame[name], table[name], rtol=1e-6, err_msg=name)
     np.testing.assert_allclose(frame.pressure_levels_20, table.pressure_levels[:, -1], rtol=1e-6)
     assert (rows[0]["date"], rows[0]["time"]) == ("2020-05-25T04:10:00.000Z", "1590379800.000")

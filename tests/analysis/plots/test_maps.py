@@ -51,7 +51,8 @@ def test_a_map_ends_at_the_pole():
     assert extent_of(np.array([89.9]), np.array([0.0]), 1, (2, 2)).north == pytest.approx(90)
 
 
-@pytest.mark.parametrize("seconds", [0, 3, 59, 170, 200, 235, 2700, 80_000, 200_000, 330_000, 3e6, 3e8])
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("seconds", [0, 3, 59, 170, 200, 235, 2700, 8e4, 2e5, 2.4e5, 3.3e5, 3e6, 7e6, 8.8e7, 3e8])
 def test_every_tick_reads_as_a_time_of_its_own(seconds):
     axes = Figure().subplots()
     time_axis(axes, np.datetime64("2020-05-25T04:09:59.7") + np.array([0, seconds], "i8").astype("m8[s]"), margin_s=2)
