@@ -1,5 +1,5 @@
 #!/usr/bin/env python3
-"""Time `birra export` and `birra grid` on many orbits, and measure their memory.
+"""Time `birra export`, `grid` and `compare` on many orbits, and measure their memory.
 
 The orbits are copies of one product, each moved on in time and longitude as the next orbit would be. A month is 450,
 and takes 6 GB of disk. Run this alone on the machine.
@@ -14,6 +14,7 @@ import h5py
 import numpy as np
 from benchmark import BIRRA, timed
 
+from birra._support.cf_time import TIME_UNITS
 from birra.instruments.oco.ids import ids_from_unix
 
 ORBIT_S = 5933  # OCO-2's period: 233 orbits in 16 days
@@ -24,7 +25,13 @@ COMMANDS = (
     "export -o out.nc --average 10s",
     "grid -o out.nc",
     "grid -o out.nc --step 0.05",
+    "grid -o out.nc --period day",
+    "grid -o out.nc --period day --step 0.05",
+    "grid -o out.nc --time {first_day},{first_day}",
+    "compare -o out.png {network}",
 )
+SITES = 30
+SPECTRUM_S = 120  # about the time between a station's spectra
 
 
 def later_orbit(product: Path, path: Path, orbits: int) -> Path:
@@ -40,6 +47,22 @@ def later_orbit(product: Path, path: Path, orbits: int) -> Path:
     return path
 
 
+def write_network(folder: Path, start_s: float, end_s: float) -> Path:
+    """Write TCCON files of stations from 45 S to 70 N, which take spectra day and night. Return the folder."""
+    folder.mkdir()
+    time_s = np.arange(start_s, end_s, SPECTRUM_S)
+    ones = np.ones(len(time_s))
+    pressure_atm = np.outer(ones, np.linspace(1, 0.001, 51))
+    priors = {"prior_pressure": pressure_atm, "prior_h2o": 0 * pressure_atm, "prior_co2": 400 + 10 * pressure_atm}
+    for site, latitude_deg in enumerate(np.linspace(-45, 70, SITES)):
+        with h5py.File(folder / f"site{site:02d}.nc", "w") as file:
+            file.update(time=time_s, lat=latitude_deg * ones, long=(100 * site % 360 - 180) * ones, xco2=410 * ones)
+            for name, values in priors.items():
+                file.create_dataset(name, data=values, dtype="f4", compression="gzip")
+            file["time"].attrs["units"] = TIME_UNITS
+    return folder
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("product", type=Path, help="a product of a whole orbit")
@@ -50,14 +73,19 @@ def main() -> None:
         folder = options.folder or Path(scratch)
         folder.mkdir(parents=True, exist_ok=True)
         paths = [later_orbit(options.product, folder / f"{n:05d}.nc", n) for n in range(max(options.counts))]
-        print(f"{'command':<32} orbits  seconds  peak MB  output MB")
+        with h5py.File(options.product) as file:
+            start_s = np.nanmin(file["sounding_time"])
+        network = write_network(Path(scratch, "tccon"), start_s, start_s + len(paths) * ORBIT_S)
+        first_day = np.datetime64(int(start_s), "s").astype("datetime64[D]")
+        print(f"{'command':<48} orbits  seconds  peak MB  output MB")
         for command in COMMANDS:
-            name, flag, file, *flags = command.split()
-            output = Path(scratch, file)
+            words = [word.format(first_day=first_day, network=network) for word in command.split()]
+            name, flag, output_name, *flags = words
+            output = Path(scratch, output_name)
             for count in options.counts:
                 run = timed(*BIRRA, name, *paths[:count], flag, output, *flags, "--overwrite")
                 size_mb = output.stat().st_size / 1e6
-                print(f"{command:<32} {count:6d} {run.seconds:8.1f} {run.peak_mb:8.0f} {size_mb:10.1f}", flush=True)
+                print(f"{command:<48} {count:6d} {run.seconds:8.1f} {run.peak_mb:8.0f} {size_mb:10.1f}", flush=True)
                 output.unlink()
 
 

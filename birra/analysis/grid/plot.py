@@ -73,7 +73,8 @@ def _plot_one_map(maps: PeriodMaps, read: ProductsRead, extent: Extent, heading:
     ):
         axes = panels[name]
         block = _block_size(maps.grid, extent, width_in)
-        draw_map(axes, extent, width_in)
+        # Cells may fill the whole map, so the globe has to cover some. It does so in the least telling panel.
+        draw_map(axes, extent, width_in, globe_zorder=4 if name == "count" else None)
         if block > 1:
             title += ", " if width_in > 3 else ",\n"
             title += f"averaged over {block} by {block} cells"
@@ -109,12 +110,13 @@ def _plot_periods(maps: PeriodMaps, read: ProductsRead, extent: Extent, heading:
     columns = math.ceil(len(periods) / rows)
     width_in = min(9.2 / columns, 6 * shape)
     block = _block_size(maps.grid, extent, width_in)
+    notes = [read.caution]
     if stride > 1:
-        heading += f"; {len(periods)} of the {counted(len(maps.periods), str(maps.length))}"
+        notes.append(f"{len(periods)} of the {counted(len(maps.periods), str(maps.length))} are shown.")
     if block > 1:
-        heading += f"; averaged over {block} by {block} cells"
+        notes.append(f"Averaged over {block} by {block} cells.")
     height_in = rows * (width_in / shape + 0.3) + 1
-    figure = new_figure(heading, read.synthetic, _WIDTH_IN, height_in, read.caution)
+    figure = new_figure(heading, read.synthetic, _WIDTH_IN, height_in, " ".join(notes))
 
     images = []
     for period in periods:
@@ -123,7 +125,7 @@ def _plot_periods(maps: PeriodMaps, read: ProductsRead, extent: Extent, heading:
     norm = Normalize(*colour_range(np.concatenate([_values_of(image) for image in images])))
     for index, (period, image) in enumerate(zip(periods, images, strict=True)):
         axes = figure.add_subplot(rows, columns, index + 1)
-        draw_map(axes, extent, width_in, with_globe=index == 0)
+        draw_map(axes, extent, width_in, globe_zorder=None)
         mesh = _draw_image(axes, image, "viridis", norm)
         axes.set(xlabel="", ylabel="")
         axes.set_title(str(period), size="medium")

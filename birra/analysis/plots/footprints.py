@@ -24,9 +24,7 @@ from birra.retrieval.flags import Quality, SoundingStatus
 
 _NAMES = {OperationMode.TARGET: "Target", OperationMode.AREA: "Area map"}
 _MOST_CLOSE_UPS = 3
-# An area map is about 80 km across. A longer jump, or a gap of over a minute, starts another.
-_LONGEST_JUMP_KM = 150
-_LONGEST_GAP = np.timedelta64(60, "s")
+_LONGEST_JUMP_KM = 150  # An area map is about 80 km across, so a longer jump starts another.
 # A plume covers few footprints, so the colour scale reaches further up than down.
 _COLOUR_PERCENTILES = (1, 99.8)
 _UNCOLOURED = "0.8"
@@ -36,13 +34,12 @@ def targets_and_areas(product: PlottedProduct) -> list[Ints]:
     """Return the rows of the soundings of each target or area map that has a value, in the order of time."""
     latitude = product["sounding_latitude"]
     longitude = product["sounding_longitude"]
-    time = product["sounding_time"]
     is_pointed = np.isin(product.operation_mode, list(_NAMES))
-    rows = np.flatnonzero(is_pointed & is_position(latitude, longitude) & ~np.isnat(time))
+    rows = np.flatnonzero(is_pointed & is_position(latitude, longitude))
     jump_km = distance_km(latitude[rows[1:]], longitude[rows[1:]], latitude[rows[:-1]], longitude[rows[:-1]])
-    starts_another = (jump_km > _LONGEST_JUMP_KM) | (np.diff(time[rows]) > _LONGEST_GAP)
+    starts = np.flatnonzero(jump_km > _LONGEST_JUMP_KM) + 1
     has_value = _in_converged_fit(product)
-    return [area for area in np.split(rows, np.flatnonzero(starts_another) + 1) if has_value[area].any()]
+    return [area for area in np.split(rows, starts) if has_value[area].any()]
 
 
 def draw_footprints(figure: SubFigure, product: PlottedProduct) -> None:
@@ -51,12 +48,12 @@ def draw_footprints(figure: SubFigure, product: PlottedProduct) -> None:
     good = _good_or_in_plume(product)
     by_interest = sorted(areas, key=lambda rows: (product.sounding not in rows, -good[rows].sum()))
     shown = sorted(by_interest[:_MOST_CLOSE_UPS], key=lambda rows: int(rows[0]))
-    title = "Each footprint's own value; screened and flagged ones in grey"
+    title = "Each good footprint's own value, plumes too; the rest in grey"
     if len(shown) < len(areas):
-        title += f" ({len(shown)} of {len(areas)} places; --sounding chooses another)"
+        title += f"\n{len(shown)} of {len(areas)} places; choose another with --kind map --sounding ID"
     figure.suptitle(title)
     for axes, rows in zip(figure.subplots(1, len(shown), squeeze=False)[0], shown, strict=True):
-        _draw_close_up(axes, product, rows, good[rows], width_in=min(5.0, 7.5 / len(shown)))
+        _draw_close_up(axes, product, rows, good[rows], width_in=min(3.8, 7.5 / len(shown)))
 
 
 def _in_converged_fit(product: PlottedProduct) -> Bools:
@@ -94,7 +91,9 @@ def _draw_close_up(axes: Axes, product: PlottedProduct, rows: Ints, good: Bools,
         polygons = members & has_corners
         dots = members & ~has_corners
         style: dict[str, Any] = {"linewidths": 0, "zorder": zorder, "rasterized": True}
-        axes.add_collection(PolyCollection(list(corners[polygons]), facecolors=colours[polygons], **style))
+        axes.add_collection(
+            PolyCollection(list(corners[polygons]), facecolors=colours[polygons], antialiased=False, **style)
+        )
         axes.scatter(extent.unwrap(longitude[dots]), latitude[dots], 20, colours[dots], **style)
     colour_bar(axes, scale, product.label)
 

@@ -19,7 +19,7 @@ _LAKE_LEVELS = (2, 4)  # GSHHG's levels for lakes, and for ponds on islands in l
 _RESOLUTIONS = (("i", 20.0), ("l", 120.0), ("c", np.inf))
 _LEAST_WIDTH_FRACTION = 1 / 300  # An island or a lake is drawn if it is about this fraction of the map's width.
 # The space that a tick needs along each axis, in inches.
-_LONGITUDE_LABEL_IN = 0.75
+_LONGITUDE_LABEL_IN = 0.6
 _LATITUDE_LABEL_IN = 0.4
 _KM_PER_DEG = 111.2  # along a meridian
 _BYTES_PER_POINT = 8  # two float32
@@ -86,14 +86,15 @@ def extent_of(
     return Extent(west, west + width, south, south + height)
 
 
-def draw_map(axes: Axes, extent: Extent, width_in: float, with_globe: bool = True) -> None:
+def draw_map(axes: Axes, extent: Extent, width_in: float, globe_zorder: float | None = 0.5) -> None:
     """Set the axes up as a map. Land lies under whatever is drawn next, and the shore lies over it.
 
     Args:
         axes: The axes.
         extent: The edges of the map.
         width_in: About how wide it will be drawn, which sets the number of ticks and the weight of the shore.
-        with_globe: Whether a map with no shore in view gets a small world map in a corner, to show where it is.
+        globe_zorder: A map with no shore in view gets a small world map in a corner, to show where it is. This is its
+            layer, by default under what is drawn next; None for no such map.
     """
     has_shore = _draw_land(axes, extent, line_width=0.5 if width_in > 3 else 0.3)
     axes.xaxis.set_major_formatter(FuncFormatter(lambda east, _: _degrees_text((east + 180) % 360 - 180, "W", "E")))
@@ -104,8 +105,8 @@ def draw_map(axes: Axes, extent: Extent, width_in: float, with_globe: bool = Tru
     axes.set(xlabel="longitude", ylabel="latitude")
     axes.tick_params(labelsize="small")
     axes.grid(alpha=0.3)
-    if with_globe and not has_shore:
-        globe = axes.inset_axes((0.01, 0.01, 0.3, 0.3), anchor="SW", xticks=[], yticks=[], zorder=0.5)
+    if globe_zorder and not has_shore:
+        globe = axes.inset_axes((0.01, 0.01, 0.3, 0.3), anchor="SW", xticks=[], yticks=[], zorder=globe_zorder)
         _draw_land(globe, WORLD, line_width=0.25)
         longitude = WORLD.unwrap(np.array([(extent.west + extent.east) / 2]))
         latitude = (extent.south + extent.north) / 2
@@ -114,8 +115,8 @@ def draw_map(axes: Axes, extent: Extent, width_in: float, with_globe: bool = Tru
 
 def _tick_locator(range_deg: float, room_for_ticks: float) -> Locator:
     """Return ticks at round numbers of degrees: as many as there is room for, and at most about six."""
-    least_step_deg = range_deg / np.clip(room_for_ticks, 1.5, 6)
-    steps_deg = (*np.outer([0.001, 0.01, 0.1, 1], [1, 2, 5]).flat, 10, 20, 30, 60, 90, 120, 360)
+    least_step_deg = range_deg / np.clip(room_for_ticks, 2, 6)
+    steps_deg = (*np.outer([0.001, 0.01, 0.1, 1], [1, 2, 5]).flat, 10, 20, 30, 60, 90, 120, 180, 360)
     return MultipleLocator(next(step for step in steps_deg if step >= least_step_deg))
 
 

@@ -63,7 +63,7 @@ def plot_product(path: Path, kinds: Sequence[str] = (), sounding_id: int | None 
         product = PlottedProduct(data, column, _choose_sounding(path, data, column, sounding_id), granule_mode)
 
         rows = _in_rows([kind for kind in possible if kind in kinds or not kinds], product)
-        heights = [row[0].height_in for row in rows]
+        heights = [max(panel.height_in for panel in row) for row in rows]
         figure = new_figure(path.name, data.attrs.get("spectroscopy") == "synthetic", 11, sum(heights) + 0.4)
         grid = figure.add_gridspec(len(rows), 2, height_ratios=heights)
         for row_index, row in enumerate(rows):
@@ -82,14 +82,15 @@ def _in_rows(kinds: Sequence[str], product: PlottedProduct) -> list[list[_Panel]
     areas = footprints.targets_and_areas(product) if "map" in kinds else []
     used = np.flatnonzero(product["sounding_status"] == SoundingStatus.USED)
     is_one_area = len(areas) == 1 and np.isin(used, areas[0]).all()
+    map_panel = _CLOSE_UPS if is_one_area else _PANELS["map"]
     rows: list[list[_Panel]] = []
     for kind in kinds:
-        if kind == "map" and areas:
+        if kind == "map" and areas and not is_one_area:
             rows.append([_CLOSE_UPS])
-        if kind == "kernel" and rows[-1:] == [[_PANELS["map"]]]:
+        if kind == "kernel" and rows[-1:] == [[map_panel]]:
             rows[-1].append(_PANELS[kind])
-        elif not (kind == "map" and is_one_area):
-            rows.append([_PANELS[kind]])
+        else:
+            rows.append([map_panel if kind == "map" else _PANELS[kind]])
     return rows
 
 
