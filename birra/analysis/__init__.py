@@ -4,7 +4,7 @@
     plots/          figures and maps, and the plots of one product (`birra plot`)
     export/         that table as a file, per sounding or averaged along the track (`birra export`)
     grid/           its means in the cells of a latitude-longitude grid (`birra grid`)
-    compare/        its bias and scatter against a ground station or another reference (`birra compare`)
+    compare/        its bias and scatter against ground stations or another reference (`birra compare`)
     inspection.py   a summary of any file (`birra inspect`)
 
 `export`, `grid` and `compare` build on the first two folders, and not on each other. The sequence of each is in its

@@ -9,12 +9,12 @@ import typer
 from birra._support.user_paths import user_path
 from birra.analysis.compare.options import DEFAULT_DISTANCE_KM, DEFAULT_HOURS, StationOptions
 from birra.cli import display
-from birra.cli.options import SELECTION, Overwrite, Picture, option
-from birra.cli.retrieval_flags import Box, Surface
+from birra.cli.options import Overwrite, Picture, option
 
 if TYPE_CHECKING:
     from birra.analysis.table.reading import ProductsRead
 
+_SUBSET_PANEL = "Subset"
 _STATION_PANEL = "With TCCON"
 
 _ProductPaths = Annotated[
@@ -26,11 +26,13 @@ _Time = Annotated[
     option(
         "UTC, as in 2020-05-25T04:10; either may be empty. A date as END is included whole.",
         "START,END",
-        SELECTION,
+        _SUBSET_PANEL,
         "--time",
     ),
 ]
-_Gas = Annotated[str | None, option("Skip the products of other gases.", "co2|ch4", SELECTION)]
+_Box = Annotated[str | None, option("A box in degrees.", "W,S,E,N", _SUBSET_PANEL)]
+_Surface = Annotated[str | None, option("One kind of surface.", "land|water", _SUBSET_PANEL)]
+_Gas = Annotated[str | None, option("Skip the products of other gases.", "co2|ch4", _SUBSET_PANEL)]
 
 
 class GridPeriod(StrEnum):
@@ -67,8 +69,8 @@ def export(
         bool | None, typer.Option(help="Kernels, priors and corners; by default in NetCDF alone.", show_default=False)
     ] = None,
     time: _Time = None,
-    bbox: Box = None,
-    surface: Surface = None,
+    bbox: _Box = None,
+    surface: _Surface = None,
     gas: _Gas = None,
     overwrite: Overwrite = False,
 ) -> None:
@@ -95,8 +97,8 @@ def grid(
     plot: Annotated[Path | None, option("A .png, .pdf or .svg; by default a .png beside the grid.", "FILE")] = None,
     with_flagged: _WithFlagged = False,
     time: _Time = None,
-    bbox: Box = None,
-    surface: Surface = None,
+    bbox: _Box = None,
+    surface: _Surface = None,
     gas: _Gas = None,
     overwrite: Overwrite = False,
 ) -> None:
@@ -135,8 +137,8 @@ def compare(
         bool | None, typer.Option(help="Apply the averaging kernel; by default to TCCON alone.", show_default=False)
     ] = None,
     time: _Time = None,
-    bbox: Box = None,
-    surface: Surface = None,
+    bbox: _Box = None,
+    surface: _Surface = None,
     gas: _Gas = None,
     max_distance: MaxDistance = None,
     max_hours: MaxHours = None,

@@ -164,6 +164,22 @@ def test_references_are_matched_as_compare_matches_them(cli, several, kind, kern
 
 
 @pytest.mark.slow
+@pytest.mark.parametrize(
+    ("limit", "has_pair"),
+    [
+        (("--min-soundings", 2, "--max-altitude-difference", 8000), True),
+        (("--min-soundings", 1000), False),
+        (("--max-altitude-difference", 1000), False),
+    ],
+)
+def test_the_limits_on_a_station_are_those_of_compare(cli, several, limit, has_pair):
+    time_s = birra.retrieve(several[0].l1b, frames="0:1").time.values.astype("i8")[0] / 1e9
+    made_up_station("a.nc", [time_s], 408.0, altitude_km=7)
+    ran = cli("calibrate", several[0].l1b.parent, "--reference", "a.nc", "-o", "cal.nc", *limit)
+    assert (ran.code, bool(read_calibration(Path("cal.nc")).bias)) == (0 if has_pair else 1, has_pair)
+
+
+@pytest.mark.slow
 def test_references_that_only_flagged_fits_have_leave_the_pattern_and_say_so(cli, one):
     reference = low_table(one, slice(0, 2))
     ids = ",".join(map(str, read(one.l1b, IDS)[2:].ravel()))

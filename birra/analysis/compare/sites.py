@@ -1,7 +1,7 @@
 """The statistics of a network of stations, from the differences d between the products and a site at each overpass.
 
-All overpasses weigh alike, as in the tables of Wunch et al. (Atmos. Meas. Tech. 10, 2209, 2017). A site's bias b is the
-mean of its d, and its scatter is their standard deviation. The spread between sites is the standard deviation of the b.
+All overpasses weigh alike. A site's bias b is the mean of its d, and its scatter is their standard deviation. The
+spread between sites is the standard deviation of the b.
 
 The drift is the slope of the least-squares fit d = (a constant for each site) + drift * t. Without those constants, a
 site with a bias of its own that joined the network late would pass for a drift. With t' and d' taken from the means of

@@ -139,6 +139,8 @@ def _pairs_by_station(
 
 
 def _no_overpass_error(products: Products, collocated: Collocated, criteria: CollocationCriteria) -> BirraError:
+    if collocated.errors:
+        return user_error(products.title, "only stations that cannot be used are overflown", "See above for why")
     in_subset = " in the subset" if products.subset.flags else ""
     station = collocated.nearest_station
     if station is None:

@@ -19,7 +19,7 @@ from birra.retrieval.flags import Quality
 ROW_DIMENSION = "sounding_id"
 AXIS_SIZES = {"levels": len(KERNEL_LEVELS), "vertices": CORNERS, "epoch_dimension": 7}
 UNKNOWN_ORBIT = -9999
-# What exports and grids in NetCDF have in place of NaN, as Lite files do. NCO and HARP cannot work with NaN there.
+# What exports and grids in NetCDF have in place of NaN, as Lite files do. NCO's means need a number.
 FILL_VALUE = -999999.0
 
 

@@ -50,7 +50,8 @@ class Subset:
         flags = []
         if self.period:
             start, end = self.period.as_texts()
-            flags.append(f"--time {start or ''},{self.period.end_date or end or ''}".replace("T00:00:00Z,", ","))
+            start = (start or "").removesuffix("T00:00:00Z")
+            flags.append(f"--time {start},{self.period.end_date or end or ''}")
         if self.box:
             flags.append("--bbox " + ",".join(f"{edge_deg:.9g}" for edge_deg in self.box))
         if self.surface != "any":

@@ -196,6 +196,9 @@ def test_a_bad_file_of_a_network_is_named_and_passed_over(cli):
     assert (ran.code, re.findall(r"Passing over (\w+)", ran.err)) == (1, ["cut", "no_latitude", "no_prior"])
     assert ("+1.000 ppm" in ran.out, "undefined for one site" in ran.out) == (True, True)
     assert Path("a_vs_tccon_sites.csv").exists()
+    poke(good, "lat", 0, -40)
+    ran = cli("compare", "a.nc", "tccon", "--overwrite")
+    assert (ran.code, "only stations that cannot be used" in ran.err) == (2, True)
 
 
 @pytest.mark.slow
