@@ -8,7 +8,7 @@ from birra._support.errors import BirraError, user_error
 from birra._support.files import NETCDF_3, atomic_write, check_not_other_format, check_output, require_file
 from birra._support.patterns import is_pattern
 from birra.analysis.compare import by_sounding
-from birra.analysis.compare.network import find_stations
+from birra.analysis.compare.network import split_off_network
 from birra.analysis.compare.network_plot import plot_network
 from birra.analysis.compare.options import StationOptions
 from birra.analysis.compare.pairs import Pairs
@@ -55,7 +55,7 @@ def compare_products(
     *arguments, reference = files
     if not arguments:
         raise user_error(reference, "there is nothing to compare it with", _ORDER_HINT)
-    arguments, network = _split_off_network(arguments, reference)
+    arguments, network = split_off_network(arguments, reference)
     paths = find_products(arguments)
     if not network:
         _refuse_netcdf_3(reference)
@@ -99,21 +99,6 @@ def compare_products(
     figure = plot_network(pairs) if network else plot_comparison(pairs, "TCCON" if is_station else "reference")
     figures.save(figure, picture, overwrite)
     return pairs, lines
-
-
-def _split_off_network(arguments: list[Path], reference: Path) -> tuple[list[Path], list[Path]]:
-    """Return the arguments that stand for products, and the files of a network; no files for a single reference.
-
-    A shell turns tccon/*.nc into many arguments, so the TCCON files that come just before the reference count too.
-    """
-    if is_pattern(reference):
-        return arguments, find_stations(reference)
-    files = [*arguments, reference]
-    first = len(files)
-    with suppress(BirraError):  # The file is reported when it is read.
-        while first > 1 and files[first - 1].is_file() and is_tccon(files[first - 1]):
-            first -= 1
-    return (files[:first], list(dict.fromkeys(files[first:]))) if first < len(arguments) else (arguments, [])
 
 
 def _default_picture(products: Sequence[Path], reference_name: str) -> Path:

@@ -13,7 +13,7 @@ from birra._support.arrays import take
 from birra._support.errors import BirraError, user_error
 from birra._support.files import is_hdf5
 from birra._support.hdf5 import Hdf5File
-from birra._support.patterns import expand
+from birra._support.patterns import expand, is_pattern
 from birra.analysis.compare.sites import Site
 from birra.analysis.compare.tccon import Station, is_tccon
 from birra.analysis.table.arrays import DataTable, join
@@ -25,7 +25,28 @@ from birra.observation.summary import counted
 _log = logging.getLogger(__name__)
 
 
-def find_stations(pattern: Path) -> list[Path]:
+def split_off_network(arguments: list[Path], reference: Path) -> tuple[list[Path], list[Path]]:
+    """Return the arguments that stand for products, and the files of a network; no files for a single reference.
+
+    A shell turns tccon/*.nc into many arguments, so the TCCON files that come just before the reference count too,
+    with any damaged files among them.
+    """
+    if is_pattern(reference):
+        return arguments, _find_stations(reference)
+    files = [*arguments, reference]
+    first_station = len(arguments)
+    for index in range(len(arguments), 0, -1):
+        if not (files[index].is_file() and _may_be_station(files[index])):
+            break
+        with suppress(BirraError):  # The file is reported when it is read.
+            if is_tccon(files[index]):
+                first_station = index
+    if first_station == len(arguments):
+        return arguments, []
+    return files[:first_station], list(dict.fromkeys(files[first_station:]))
+
+
+def _find_stations(pattern: Path) -> list[Path]:
     """Return the TCCON files of a pattern, or of a folder with its subfolders, each once."""
     found = expand(pattern / "**" / "*" if pattern.is_dir() else pattern)
     by_real_path = {os.path.realpath(path): path for path in reversed(found) if _may_be_station(path)}

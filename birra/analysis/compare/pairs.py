@@ -7,7 +7,7 @@ from typing import Literal
 
 import numpy as np
 
-from birra._support.arrays import Floats, take
+from birra._support.arrays import Floats
 from birra.analysis.compare.sites import YEAR_S, Drift, Site, fit_drift, site_statistics, standard_deviation
 from birra.analysis.table.arrays import DataTable
 from birra.analysis.table.csv_file import write_csv, write_plain_csv
@@ -98,14 +98,13 @@ class Pairs:
         """Return the table of a network as text: a row of headings, and one for each site."""
         units = self.target.units
         statistics = self.by_site
-        rows = [("site", "overpasses", "soundings", f"bias ({units})", f"scatter ({units})")]
+        rows: list[tuple[str, ...]] = [("site", "overpasses", "soundings", f"bias ({units})", f"scatter ({units})")]
         for index, site in enumerate(self.sites):
-            row = take(statistics, np.array(index))
+            row = {name: values[index] for name, values in statistics.items()}
             scatter = "-" if np.isnan(row["scatter"]) else f"{row['scatter']:.3f}"
-            rows.append(
-                (site.name, f"{row['n_overpasses']:,}", f"{row['n_soundings']:,}", f"{row['bias']:+.3f}", scatter)
-            )
-        return list(rows)
+            counts = (f"{row['n_overpasses']:,}", f"{row['n_soundings']:,}")
+            rows.append((site.name, *counts, f"{row['bias']:+.3f}", scatter))
+        return rows
 
     def write_sites_csv(self, path: Path) -> None:
         """Write the table of a network, with each site's position, dates, DOI and files."""

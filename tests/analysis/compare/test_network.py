@@ -202,12 +202,13 @@ def test_a_bad_file_of_a_network_is_named_and_passed_over(cli):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("arguments", [["t/*.nc"], ["t/0.nc", "t/1.nc"]], ids=["pattern", "as a shell gives it"])
+@pytest.mark.parametrize("arguments", ["t/*.nc", "t/0.nc t/1.nc t/2.nc"], ids=["pattern", "as a shell gives it"])
 def test_a_network_can_be_given_file_by_file(cli, arguments):
-    for number in (0, 1):
+    for number in (0, 2):
         made_up_station(f"t/{number}.nc", [NOON_S], 410, 40 + number)
-    ran = cli("compare", made_up("a.nc", overhead()), *arguments)
-    assert (ran.code, "2 with pairs" in ran.out) == (0, True)
+    Path("t/1.nc").write_text("<html>")
+    ran = cli("compare", made_up("a.nc", overhead()), *arguments.split())
+    assert (ran.code, "2 with pairs" in ran.out, ran.err.count("Passing over")) == (1, True, 1)
 
 
 def test_what_stands_in_the_way_of_a_network_is_named(cli):
