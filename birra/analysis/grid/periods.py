@@ -1,8 +1,8 @@
 """The maps of each day, month or year.
 
 Products do not come in the order of time: one instrument follows another, and a product may span months. So no period
-is complete before the last product has been read. Until then the sums of its cells wait in a scratch file, and only
-one period at a time is ever in memory.
+is complete before the last product has been read. Until then each product's weighted sums by cell
+(`cells.overpass_sums`) wait in a scratch file, from which the maps are made one at a time.
 """
 
 import math
@@ -53,6 +53,7 @@ class PeriodMaps:
         self.length = length
         self._scratch = scratch
         self._offsets: dict[np.datetime64, list[int]] = {}  # where in the scratch file each period's sums are
+        self._latest: dict[np.datetime64, CellMeans] = {}  # the map that `means` gave last
         first_s = math.inf
         last_s = -math.inf
         rows = np.zeros(grid.rows, bool)
@@ -80,10 +81,16 @@ class PeriodMaps:
             yield period, take(table, period_of_row == period)
 
     def means(self, period: np.datetime64) -> CellMeans:
-        """Work out the map of one of the `periods`."""
+        """Return the map of one of the `periods`. The latest is kept, so a lone map serves the file and the picture."""
+        if period not in self._latest:
+            self._latest = {period: cell_means(self.grid, self._read_sums(period))}
+        return self._latest[period]
+
+    def _read_sums(self, period: np.datetime64) -> list[DataTable]:
+        """Return the `overpass_sums` of each product that has soundings in a period."""
         sums_by_product = []
         for offset in self._offsets[period]:
             self._scratch.seek(offset)
             records = np.load(self._scratch)
             sums_by_product.append({name: records[name] for name in records.dtype.names})
-        return cell_means(self.grid, sums_by_product)
+        return sums_by_product
