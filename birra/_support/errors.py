@@ -1,6 +1,10 @@
 """The error that users see."""
 
+import logging
 from os import PathLike
+from pathlib import Path
+
+_log = logging.getLogger(__name__)
 
 
 class BirraError(Exception):
@@ -16,3 +20,8 @@ def user_error(source: str | PathLike[str], cause: str, hint: str) -> BirraError
         hint: What the user can do about it, as a sentence with no full stop.
     """
     return BirraError(f"{source}: {cause}. {hint}.")
+
+
+def log_passed_over(path: Path, error: BirraError | str) -> None:
+    """Report that one of many files cannot be used, and that the work goes on without it."""
+    _log.error("%s Passing over %s.", error, path.name)

@@ -18,6 +18,11 @@ def expand(pattern: Path) -> list[Path]:
     return sorted(root / name for name in names if not (root / name).is_dir())
 
 
+def expand_with_subfolders(pattern: Path) -> list[Path]:
+    """Return what `expand` does, but for a folder the files of its subfolders too."""
+    return expand(pattern / "**" / "*" if pattern.is_dir() else pattern)
+
+
 def is_pattern(path: Path) -> bool:
     """Tell whether a path is a folder or a glob, rather than the name of one file."""
     return path.is_dir() or (not path.exists() and any(character in str(path) for character in "*?["))

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from birra._support.errors import BirraError, user_error
+from birra._support.errors import BirraError, log_passed_over, user_error
 from birra._support.files import identity
 from birra._support.progress import progress
 from birra._support.version import __version__
@@ -72,7 +72,7 @@ def check_granules(paths: Sequence[Path], config: Config, references: Sequence[R
             except BirraError as error:
                 if len(paths) == 1:
                     raise
-                pass_over(path, str(error))
+                log_passed_over(path, str(error))
                 continue
             spectroscopy = load(choice)
             input_files = all_input_files(inputs.files, spectroscopy, config)
@@ -94,10 +94,6 @@ def _require_alike(path: Path, validity: Validity, first_path: Path, first_valid
     if key:
         cause = f"it has {key} {validity.required[key]}, and {first_path.name} has {first_validity.required[key]}"
         raise user_error(path, cause, "Calibrate one kind of granule at a time")
-
-
-def pass_over(path: Path, message: str) -> None:
-    _log.error("%s Passing over %s.", message, path.name)
 
 
 @dataclass(frozen=True)
@@ -129,7 +125,7 @@ def run_pass(description: str, tasks: Sequence[PassTask]) -> Iterator[tuple[Path
             for warning in result.warnings:
                 _log.warning("%s", warning)
             if result.error:
-                pass_over(tasks[index].l1b, result.error)
+                log_passed_over(tasks[index].l1b, result.error)
             else:
                 yield tasks[index].l1b, result.findings
             advance(1)

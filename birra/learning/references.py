@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from birra._support.arrays import Bools, Floats, Ints, joined, take
-from birra._support.errors import BirraError, user_error
+from birra._support.errors import BirraError, log_passed_over, user_error
 from birra._support.files import identity, is_hdf5
 from birra._support.hdf5 import Hdf5File
 from birra._support.patterns import is_pattern, matches
@@ -99,7 +99,7 @@ def find_references(arguments: Sequence[Path], options: StationOptions) -> tuple
             except BirraError as error:
                 if path in arguments or len(paths) == 1:
                     raise
-                _log.error("%s Passing over %s.", error, path.name)
+                log_passed_over(path, error)
                 passed_over.append(path)
             advance(1)
     if options.given_flags and not any(reference.positions for reference in references):

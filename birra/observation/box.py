@@ -2,6 +2,7 @@
 
 Users write both as west, south, east, north, but the released rules differ. A search takes longitudes from -180 to 180,
 and its south may equal its north. A selection also takes longitudes up to 360, and its south must be below its north.
+A subset of finished products has the rules of a selection.
 """
 
 from collections.abc import Sequence
@@ -23,10 +24,7 @@ class Box(NamedTuple):
     @classmethod
     def for_search(cls, text: str) -> Self:
         """Read "W,S,E,N" as a box that a catalogue can be searched with, or raise ValueError."""
-        try:
-            west, south, east, north = map(float, text.split(","))
-        except ValueError:
-            raise ValueError(f"{text!r} is not four numbers") from None
+        west, south, east, north = _four_numbers(text)
         if not (abs(west) <= 180 and abs(east) <= 180):
             raise ValueError(f"a longitude of {text!r} is not within -180 to 180")
         if not -90 <= south <= north <= 90:
@@ -41,6 +39,16 @@ class Box(NamedTuple):
             raise ValueError("the order is west, south, east, north")
         return box
 
+    @classmethod
+    def for_subset(cls, written: str | Sequence[float]) -> Self:
+        """Read "W,S,E,N" or four numbers as the box of a subset of products, or raise ValueError."""
+        west, south, east, north = _four_numbers(written)
+        if not (-180 <= west <= 360 and -180 <= east <= 360):
+            raise ValueError(f"a longitude of {written!r} is not within -180 to 360")
+        if not -90 <= south < north <= 90:
+            raise ValueError(f"the latitudes of {written!r} are not south, then north, within -90 to 90")
+        return cls(west, south, east, north)
+
     def contains(self, latitude_deg: Floats, longitude_deg: Floats) -> Bools:
         """Tell which points lie in the box. Longitudes may run from -180 or from 0."""
         width_deg = self.east_deg - self.west_deg
@@ -48,3 +56,11 @@ class Box(NamedTuple):
             width_deg %= 360
         within_longitudes = (longitude_deg - self.west_deg) % 360 <= width_deg
         return np.asarray(within_longitudes & (latitude_deg >= self.south_deg) & (latitude_deg <= self.north_deg))
+
+
+def _four_numbers(written: str | Sequence[float]) -> tuple[float, float, float, float]:
+    try:
+        west, south, east, north = map(float, written.split(",") if isinstance(written, str) else written)
+    except (TypeError, ValueError):
+        raise ValueError(f"{written!r} is not four numbers") from None
+    return west, south, east, north

@@ -16,6 +16,7 @@ from birra._support.constants import EARTH_RADIUS_M
 from birra._support.errors import BirraError
 from birra.analysis.compare.kernel import through_kernel
 from birra.analysis.compare.options import CollocationCriteria
+from birra.analysis.compare.sites import standard_deviation
 from birra.analysis.compare.tccon import Station
 from birra.analysis.table.arrays import DataTable, join
 from birra.analysis.table.means import OVERPASS_GAP_S, WeightedMeans, group_by_overpass
@@ -168,7 +169,7 @@ def _station_columns(station: Station, spectra: list[Ints]) -> DataTable:
     return {
         "n_spectra": np.array([len(rows) for rows in spectra]),
         "reference_raw": np.array([columns.mean() if len(columns) else np.nan for columns in values]),
-        "reference_spread": np.array([columns.std(ddof=1) if len(columns) > 1 else np.nan for columns in values]),
+        "reference_spread": np.array([standard_deviation(columns) for columns in values]),
     }
 
 

@@ -13,7 +13,7 @@ from birra._support.arrays import take
 from birra._support.errors import BirraError, user_error
 from birra._support.files import is_hdf5
 from birra._support.hdf5 import Hdf5File
-from birra._support.patterns import expand, is_pattern
+from birra._support.patterns import expand_with_subfolders, is_pattern
 from birra.analysis.compare.sites import Site
 from birra.analysis.compare.tccon import Station, is_tccon
 from birra.analysis.table.arrays import DataTable, join
@@ -48,7 +48,7 @@ def split_off_network(arguments: list[Path], reference: Path) -> tuple[list[Path
 
 def _find_stations(pattern: Path) -> list[Path]:
     """Return the TCCON files of a pattern, or of a folder with its subfolders, each once."""
-    found = expand(pattern / "**" / "*" if pattern.is_dir() else pattern)
+    found = expand_with_subfolders(pattern)
     by_real_path = {os.path.realpath(path): path for path in reversed(found) if _may_be_station(path)}
     if not by_real_path:
         hint = "Give the products first, and then a folder of TCCON files, or one file of any other reference"
@@ -57,7 +57,7 @@ def _find_stations(pattern: Path) -> list[Path]:
 
 
 def _may_be_station(path: Path) -> bool:
-    """Tell whether a file is TCCON's, or a .nc that cannot be read: that one must not go missing in silence."""
+    """Tell whether a file is TCCON's, or an unreadable .nc, which must be reported rather than left out."""
     with suppress(BirraError):
         if is_hdf5(path):
             with Hdf5File(path) as file:

@@ -50,7 +50,7 @@ def site_statistics(pairs: DataTable, difference: Floats) -> DataTable:
 
 
 def standard_deviation(values: Floats) -> float:
-    """Return that of a sample, with n - 1 degrees of freedom; NaN for fewer than two values."""
+    """Return the standard deviation of a sample, with n - 1 degrees of freedom; NaN for fewer than two values."""
     return float(values.std(ddof=1)) if len(values) > 1 else np.nan
 
 

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from birra._support.arrays import take
-from birra._support.errors import BirraError, user_error
+from birra._support.errors import BirraError, log_passed_over, user_error
 from birra._support.progress import progress
 from birra.analysis.compare.collocation import Collocated, collocate
 from birra.analysis.compare.kernel import require_kernel
@@ -103,7 +103,7 @@ def _pass_over(errors: Mapping[Path, BirraError], file_count: int) -> None:
     if file_count == 1 and errors:
         raise next(iter(errors.values()))
     for path, error in errors.items():
-        _log.error("%s Passing over %s.", error, path.name)
+        log_passed_over(path, error)
     if len(errors) == file_count:
         raise user_error(f"{file_count:,} TCCON files", "none can be used", "See above for why")
 
@@ -140,7 +140,7 @@ def _pairs_by_station(
 
 def _no_overpass_error(products: Products, collocated: Collocated, criteria: CollocationCriteria) -> BirraError:
     if collocated.errors:
-        return user_error(products.title, "only stations that cannot be used are overflown", "See above for why")
+        return user_error(products.title, "the orbits pass only stations that cannot be used", "See above for why")
     in_subset = " in the subset" if products.subset.flags else ""
     station = collocated.nearest_station
     if station is None:

@@ -47,7 +47,8 @@ def _plot_one_map(maps: PeriodMaps, read: ProductsRead, extent: Extent, heading:
     shape = extent.width_over_height
     if shape < 0.8:
         layout = [["xco2", "xco2_uncertainty", "count"]]
-        large_in = small_in = 2.4
+        large_in = 2.4
+        small_in = 2.4
         height_in = large_in / shape
     elif shape < 1.4:
         layout = [["xco2", "xco2", "xco2_uncertainty"], ["xco2", "xco2", "count"]]
@@ -73,7 +74,7 @@ def _plot_one_map(maps: PeriodMaps, read: ProductsRead, extent: Extent, heading:
     ):
         axes = panels[name]
         block = _block_size(maps.grid, extent, width_in)
-        # Cells may fill the whole map, so the globe has to cover some. It does so in the least telling panel.
+        # Cells may fill the whole map, so the small world map is drawn over them, in the count alone.
         draw_map(axes, extent, width_in, globe_zorder=4 if name == "count" else None)
         if block > 1:
             title += ", " if width_in > 3 else ",\n"

@@ -77,7 +77,7 @@ def plot_product(path: Path, kinds: Sequence[str] = (), sounding_id: int | None 
 def _in_rows(kinds: Sequence[str], product: PlottedProduct) -> list[list[_Panel]]:
     """Give each panel a row, except that the map and the kernel, which are narrow, share one.
 
-    Targets and area maps get a row of close-ups. If the product is one of them and no more, that replaces the map.
+    Targets and area maps get a row of close-ups. In a product of just one, its close-up replaces the map.
     """
     areas = footprints.targets_and_areas(product) if "map" in kinds else []
     used = np.flatnonzero(product["sounding_status"] == SoundingStatus.USED)

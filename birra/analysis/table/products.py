@@ -1,6 +1,5 @@
 """Finding and opening many products, and putting them in the order of reading. A bad file is passed over."""
 
-import logging
 import os
 from collections.abc import Sequence
 from contextlib import suppress
@@ -9,17 +8,15 @@ from pathlib import Path
 
 import numpy as np
 
-from birra._support.errors import BirraError, user_error
+from birra._support.errors import BirraError, log_passed_over, user_error
 from birra._support.files import encodable, is_hdf5
 from birra._support.hdf5 import Hdf5File
-from birra._support.patterns import expand, is_pattern
+from birra._support.patterns import expand_with_subfolders, is_pattern
 from birra._support.progress import progress
 from birra.analysis.table.source import NO_CALIBRATION, SourceProduct, read_source
 from birra.analysis.table.subset import ALL_SOUNDINGS, Subset
 from birra.observation.kinds import PRODUCT
 from birra.spectroscopy.gases import CO2
-
-_log = logging.getLogger(__name__)
 
 NETCDF_SUFFIXES = (".nc", ".nc4")  # the endings that an export or a grid in NetCDF may have
 # How an output says that it was made with --all.
@@ -40,8 +37,7 @@ def find_products(arguments: Sequence[Path]) -> list[Path]:
     for argument in arguments:
         paths = [argument]
         if is_pattern(argument):
-            pattern = argument / "**" / "*" if argument.is_dir() else argument
-            paths = [path for path in expand(pattern) if _may_be_product(path)]
+            paths = [path for path in expand_with_subfolders(argument) if _may_be_product(path)]
             if not paths:
                 raise user_error(argument, "no product is here", _PRODUCTS_HINT)
         for path in paths:
@@ -69,8 +65,8 @@ class Products:
         subset: The soundings to take.
         sources: The products that can be used, in the order of reading.
         unopened: The files that could not be opened or are of another gas, and were passed over.
-        target: The gas of the first product that could be opened; with `prefer_co2`, CO2 if any product has it. That
-            is for products that were found in a folder, whose order the user did not choose.
+        target: The gas of the first product that could be opened; with `prefer_co2`, CO2 if any product has it.
+            `prefer_co2` is for products that were found in a folder, whose order the user did not choose.
     """
 
     def __init__(
@@ -118,7 +114,7 @@ class Products:
         """Log that a product is passed over, or raise its error if it is the only product."""
         if len(self.paths) == 1:
             raise error
-        _log.error("%s Passing over %s.", error, path.name)
+        log_passed_over(path, error)
 
     def none_usable_error(self) -> BirraError:
         return user_error(self.title, "none can be used", "See above for why")

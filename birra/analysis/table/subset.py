@@ -95,16 +95,11 @@ def _period(time: str | Sequence[Any]) -> Period:
 
 
 def _box(bbox: str | Sequence[float]) -> Box:
-    hint = "Give west, south, east and north in degrees, as in -10,35,30,60"
     try:
-        west, south, east, north = map(float, bbox.split(",") if isinstance(bbox, str) else bbox)
-    except (TypeError, ValueError):
-        raise user_error("--bbox", f"{bbox!r} is not four numbers", hint) from None
-    if not (-180 <= west <= 360 and -180 <= east <= 360):
-        raise user_error("--bbox", f"a longitude of {bbox!r} is not within -180 to 360", hint)
-    if not -90 <= south < north <= 90:
-        raise user_error("--bbox", f"the latitudes of {bbox!r} are not south, then north, within -90 to 90", hint)
-    return Box(west, south, east, north)
+        return Box.for_subset(bbox)
+    except ValueError as error:
+        hint = "Give west, south, east and north in degrees, as in -10,35,30,60"
+        raise user_error("--bbox", str(error), hint) from None
 
 
 def _choice(flag: str, value: str, choices: Sequence[str]) -> str:
